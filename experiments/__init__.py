@@ -1,0 +1,1 @@
+"""Studies and benchmarks, each a module that `gridbid-study` runs by name."""

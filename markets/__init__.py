@@ -1,0 +1,1 @@
+"""The grid, the day-ahead market, settlement and the audit."""

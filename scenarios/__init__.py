@@ -1,0 +1,1 @@
+"""Wind scenarios: generation, reduction and scoring."""
