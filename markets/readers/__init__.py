@@ -1,0 +1,11 @@
+"""Cases and tables from files.
+
+`load_case` and `write_case` handle whole cases; `read_numbers` and `read_series` single tables.
+"""
+
+from markets.readers.cases import BUILT_IN, load_case
+from markets.readers.series import Series, read_series
+from markets.readers.table import read_numbers
+from markets.readers.writer import write_case
+
+__all__ = ["BUILT_IN", "Series", "load_case", "read_numbers", "read_series", "write_case"]

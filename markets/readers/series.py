@@ -1,0 +1,137 @@
+"""Hourly series: a time column, then a column of values under each name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.readers.findings import Findings
+from markets.readers.spelling import Names, header_key
+from markets.readers.stamps import DateOrder
+from markets.readers.table import Table, finite_numbers
+from markets.readers.timeline import Calendar, Timeline, read_timeline
+from markets.validation import suggestion
+
+TIME_HEADERS = ("time", "timestamp", "datetime", "timeutc", "date", "hour")
+_CALENDAR_HEADERS = (*TIME_HEADERS, "year", "month", "week", "day", "weekday")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Consecutive hours from a midnight."""
+
+    names: tuple[str, ...]
+    values: Floats  # (hours, names); NaN in a gap, where gaps are allowed
+    start: datetime | None  # None if the file numbers its hours
+    notes: tuple[str, ...]
+
+
+def read_series(
+    path: str | Path,
+    *,
+    columns: Sequence[str] | None = None,
+    gaps: bool = False,
+    timezone: str | None = None,
+    date_order: DateOrder | None = None,
+) -> Series:
+    """The named `columns` of a file, or all that hold numbers, by the hour.
+
+    The time is the column called `time` or the like, or else the first. With `gaps`, missing rows
+    and cells become NaN, and the series is padded with NaN to whole days.
+    """
+    findings = Findings(str(path))
+    table = Table(Path(path), findings, TIME_HEADERS)
+    time = time_column(table) or 0
+    timeline = read_timeline(table, time, Calendar(timezone, date_order), gaps)
+    if columns is None:
+        others = [position for position in range(len(table.header)) if position != time]
+        positions = [position for position in others if _holds_values(table, position)]
+        ignored = [table.header[position] for position in others if position not in positions]
+        table.note_ignored(list(filter(None, ignored)))
+        columns = [table.header[position] for position in positions]
+        if not columns:
+            table.header_problem(None, "there is no column of numbers beside the time")
+    found = named_columns(table, time, columns, kind=None)
+    values = column_values(table, columns, found, gaps)
+    findings.raise_problems()
+    assert timeline is not None
+    return Series(tuple(columns), timeline.hourly(values), timeline.start, tuple(findings.notes))
+
+
+def time_column(table: Table) -> int | None:
+    keys = [header_key(header) for header in table.header]
+    return next((keys.index(name) for name in TIME_HEADERS if name in keys), None)
+
+
+def _holds_values(table: Table, position: int) -> bool:
+    if header_key(table.header[position]) in _CALENDAR_HEADERS or table.is_index(position):
+        return False
+    return not np.isnan(table.peek(position)).all()
+
+
+def named_columns(
+    table: Table, time: int, names: Sequence[str], kind: str | None
+) -> dict[str, int]:
+    """The position of each name's column.
+
+    With the `kind` "bus", a name need not have one. A misspelt bus would then lose its load, so
+    a column of numbers under any other name is a problem. Otherwise every name needs a column.
+    """
+    known = Names(names)
+    found: dict[str, int] = {}
+    others = []
+    for position, header in enumerate(table.header):
+        if position == time:
+            continue
+        if header not in known:
+            others.append(position)
+        elif found.setdefault(known.resolve(header), position) != position:
+            table.header_problem(position, f"{known.resolve(header)!r} has a column already")
+    if kind == "bus":
+        for position in others:
+            if _holds_values(table, position) and not _is_total(table, position, found):
+                header = table.header[position]
+                table.header_problem(position, f"unknown bus {header!r}{suggestion(header, names)}")
+    else:
+        for name in filter(None, names):
+            if name not in found:
+                hint = suggestion(name, [table.header[position] for position in others])
+                table.header_problem(None, f"there is no column for {name!r}{hint}")
+    if kind is not None:
+        table.note_ignored([table.header[p] for p in others if table.header[p]])
+    return found
+
+
+def _is_total(table: Table, position: int, found: dict[str, int]) -> bool:
+    if not header_key(table.header[position]).startswith(("total", "sum")):
+        return False
+    total = sum(table.peek(column) for column in found.values())
+    return bool(np.allclose(table.peek(position), total, rtol=1e-3))
+
+
+def column_values(
+    table: Table, names: Sequence[str], found: dict[str, int], gaps: bool = False
+) -> Floats:
+    """(records, names), with zeros for a name that has no column."""
+    values = np.zeros((len(table), len(names)))
+    for index, name in enumerate(names):
+        if name in found:
+            values[:, index] = finite_numbers(table, found[name], gaps)
+    return values
+
+
+def check_same_start(tables: Sequence[tuple[Table, Timeline]]) -> None:
+    """Series are paired by position, so dated ones must begin together."""
+    dated = [(table, line, line.start) for table, line in tables if line.start is not None]
+    for table, timeline, start in dated[1:]:
+        first_table, _, first = dated[0]
+        if (start.tzinfo is None) != (first.tzinfo is None):
+            cause = f"only one of this file and {first_table.file} gives UTC offsets: set timezone"
+        elif start != first:
+            cause = f"it starts at {start}, and {first_table.file} at {first}: they must agree"
+        else:
+            continue
+        table.problem(timeline.record_of(0), time_column(table), cause)
