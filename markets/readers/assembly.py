@@ -33,9 +33,12 @@ def open_table(path: Path, expected: Collection[str], findings: Findings) -> Tab
 def place_problems(
     case: Case, sources: Mapping[str, Source], findings: Findings, unread: Sequence[str] = ()
 ) -> None:
-    """Raise all problems, with each broken rule of the case at the cell that it came from."""
+    """Raise all problems, with each broken rule of the case at the cell that it came from.
+
+    `sources` are by part, or by "part:name" for one column of a series that several files fill.
+    """
     for problem in find_problems(case):
-        source = sources.get(problem.part)
+        source = sources.get(f"{problem.part}:{problem.field}", sources.get(problem.part))
         if source is not None:
             if problem.index is None and not source.sized:
                 continue

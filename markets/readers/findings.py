@@ -10,6 +10,7 @@ class Findings:
     """Collects everything, so that one error can list it all."""
 
     subject: str
+    row_word: str = "row"
     notes: list[str] = field(default_factory=list)
     _problems: dict[tuple[str, int, str], list[str]] = field(default_factory=dict)
 
@@ -27,7 +28,11 @@ class Findings:
         messages = []
         for place in sorted(self._problems, key=lambda place: (files.index(place[0]), place[1])):
             file, row, column = place
-            words = [file, f"row {row}" if row else "", f"column {column!r}" if column else ""]
+            words = [
+                file,
+                f"{self.row_word} {row}" if row else "",
+                f"column {column!r}" if column else "",
+            ]
             where = ", ".join(filter(None, words))
             messages += [f"{where}: {cause}" for cause in self._problems[place]]
         if messages:

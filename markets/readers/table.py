@@ -135,7 +135,7 @@ class Table:
         shown = [mark for mark in ".," if any(_shows(cells, mark) for cells in layout.columns)]
         if shown:
             return shown[0] if len(shown) == 1 else None
-        usual, other = {",": ".,", ";": ",."}.get(layout.delimiter, (None, None))
+        usual, other = {",": (".", ","), ";": (",", ".")}.get(layout.delimiter, (None, None))
         doubt = other and any(
             _any(compute.and_(_matches(cells, EITHER_WAY), compute.match_substring(cells, other)))
             for cells in layout.columns

@@ -10,7 +10,7 @@ from markets import limits
 from markets.arrays import HOURS, Floats, Ints
 from markets.errors import InputError
 from markets.readers.stamps import DAY_S, DateOrder, Stamp, parse_stamp
-from markets.readers.table import Table
+from markets.readers.table import Column, Table
 
 HOUR_S = 3600
 _SPREADSHEET_DAY_0 = date(1899, 12, 30).toordinal()
@@ -52,9 +52,9 @@ class Timeline:
         steps[self.slots[kept]] = values if kept.all() else values[kept]
         if self.per_hour == 1:
             return steps
-        steps = steps.reshape(self.hours, self.per_hour, values.shape[1])
+        within = steps.reshape(self.hours, self.per_hour, values.shape[1])
         # The mean of equal values is that value, with no rounding.
-        return np.where(np.ptp(steps, axis=1) == 0, steps[:, 0], steps.mean(axis=1))
+        return np.where(np.ptp(within, axis=1) == 0, within[:, 0], within.mean(axis=1))
 
     def record_of(self, hour: int) -> int:
         """The first record of an hour."""
@@ -152,7 +152,8 @@ def _wall_clock(
             f"{table.file}: dates are read as {likeliest!r}, the only order in which the days "
             "follow one another."
         )
-    return days[likeliest] * DAY_S + np.array([stamp.second for stamp in stamps])
+    wall_s: Ints = days[likeliest] * DAY_S + np.array([stamp.second for stamp in stamps])
+    return wall_s
 
 
 def _moment(wall_s: int) -> datetime:
@@ -184,7 +185,7 @@ def _step(seconds: Ints) -> int:
     return int(steps[counts.argmax()]) if len(steps) else HOUR_S
 
 
-def lay_out(clock: Clock, table: Table, column: int, gaps: bool = False) -> Timeline | None:
+def lay_out(clock: Clock, table: Table, column: Column, gaps: bool = False) -> Timeline | None:
     """Put the records on a regular grid from the first midnight. They may come in any order."""
     known = len(table.findings)
     first, last = int(clock.elapsed_s.argmin()), int(clock.elapsed_s.argmax())
@@ -218,7 +219,7 @@ def lay_out(clock: Clock, table: Table, column: int, gaps: bool = False) -> Time
 
 
 def _check_succession(
-    clock: Clock, slots: Ints, step_s: int, table: Table, column: int, gaps: bool
+    clock: Clock, slots: Ints, step_s: int, table: Table, column: Column, gaps: bool
 ) -> None:
     order = np.argsort(slots, kind="stable")
     jump, earlier = np.ones_like(slots), np.zeros_like(slots)

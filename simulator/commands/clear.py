@@ -1,0 +1,64 @@
+"""`gridbid clear`: one DC optimal power flow of a MATPOWER case."""
+
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+
+class Susceptance(StrEnum):
+    MATPOWER = "matpower"
+    POWERMODELS = "powermodels"
+
+
+def command(
+    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file.")],
+    susceptance: Annotated[
+        Susceptance,
+        typer.Option(help="matpower: 1/(x tap), with phase shifts. powermodels: x/(r² + x²)."),
+    ] = Susceptance.MATPOWER,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Solve one hour's DC optimal power flow of a MATPOWER case, with every unit on."""
+    result = _clear(case, susceptance.value)
+    for note in result["notes"]:
+        print(f"Note: {note}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(result))
+        return
+    prices, binding = result["lmp_usd_mwh"].values(), result["binding"]
+    shown = ", ".join(binding[:8]) + (f" and {len(binding) - 8} more" if len(binding) > 8 else "")
+    print(f"Case       {result['case']} ({len(prices):,} buses, {susceptance.value} susceptance)")
+    print(f"Cost       {result['objective_usd']:,.2f} $/h")
+    print(f"Load       {result['load_mw']:,.1f} MW")
+    print(f"Prices     {min(prices):,.2f} to {max(prices):,.2f} $/MWh")
+    print(f"At limits  {shown or 'no line'}")
+
+
+def _clear(path: Path, susceptance: Literal["matpower", "powermodels"]) -> dict[str, Any]:
+    from markets.errors import InputError
+    from markets.readers.matpower import read_snapshot
+    from markets.snapshot import clear_snapshot
+
+    if path.suffix.casefold() not in (".m", ".gz") and not path.is_file():
+        raise InputError(f"{path} is no MATPOWER .m file. For other cases, use `gridbid run`.")
+    snapshot = read_snapshot(path, susceptance)
+    optimum = clear_snapshot(snapshot)
+    branches = [branch.name for branch in snapshot.grid.branches]
+    at_limit = (abs(snapshot.flow_range_mw - optimum.flow_mw[:, None]) < 1e-6).any(axis=1)
+    units = [unit.name for unit in snapshot.units]
+    return {
+        "case": snapshot.name,
+        "susceptance": susceptance,
+        "status": "optimal",  # anything else raises
+        "objective_usd": optimum.objective_usd,
+        "load_mw": float(snapshot.demand_mw.sum() + snapshot.shunt_mw.sum()),
+        "lmp_usd_mwh": dict(zip(snapshot.grid.buses, optimum.lmp_usd_mwh.tolist(), strict=True)),
+        "dispatch_mw": dict(zip(units, optimum.output_mw.tolist(), strict=True)),
+        "flow_mw": dict(zip(branches, optimum.flow_mw.tolist(), strict=True)),
+        "binding": [name for name, binds in zip(branches, at_limit, strict=True) if binds],
+        "notes": snapshot.notes,
+    }
