@@ -59,7 +59,7 @@ def suggestion(word: str, choices: Collection[str]) -> str:
     """A clause that offers the nearest of the choices, or nothing."""
     if word.isdigit() or len(choices) > 500:  # a similar number is no hint, and many are slow
         return ""
-    nearest = get_close_matches(word, list(choices), n=1)
+    nearest = get_close_matches(word, list(map(str, choices)), n=1)
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 
@@ -143,7 +143,7 @@ def _reference_faults(item: object, buses: Collection[str]) -> Faults:
         if hasattr(item, field) and (bus := getattr(item, field)) not in buses:
             yield from _name(field, bus)
             if bus and isinstance(bus, str):
-                yield field, f"unknown bus {bus!r}{suggestion(bus, list(map(str, buses)))}"
+                yield field, f"unknown bus {bus!r}{suggestion(bus, buses)}"
     for field in ("owner", "kind"):
         if hasattr(item, field):
             yield from _name(field, getattr(item, field))

@@ -1,6 +1,6 @@
 """What the readers of whole folders share: opening tables, and placing the broken rules."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,7 +21,7 @@ class Source:
     sized: bool = True  # False for a series whose times are wrong, so that its length means nothing
 
 
-def open_table(path: Path, expected: Collection[str], findings: Findings) -> Table | None:
+def open_table(path: Path, expected: Sequence[str], findings: Findings) -> Table | None:
     """None, and a problem among the others, if the file cannot be read at all."""
     try:
         return Table(path, findings, expected)

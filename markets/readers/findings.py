@@ -12,16 +12,19 @@ class Findings:
     subject: str
     row_word: str = "row"
     notes: list[str] = field(default_factory=list)
+    _reported: int = 0
     _problems: dict[tuple[str, int, str], list[str]] = field(default_factory=dict)
 
     def add(self, file: str, row: int | None, column: str | None, cause: str) -> None:
         """A cell keeps only its first problem, as later ones follow from it."""
+        self._reported += 1
         causes = self._problems.setdefault((file, row or 0, column or ""), [])
         if cause not in causes and not (causes and row and column):
             causes.append(cause)
 
     def __len__(self) -> int:
-        return sum(map(len, self._problems.values()))
+        """Counts repeats too, so that a step can tell whether it met any problem."""
+        return self._reported
 
     def raise_problems(self) -> None:
         files = list(dict.fromkeys(file for file, _, _ in self._problems))

@@ -1,7 +1,7 @@
 """Reading a case folder."""
 
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -16,6 +16,7 @@ from markets.case import Case
 from markets.errors import InputError
 from markets.grid import Grid
 from markets.readers.assembly import Source, open_table, place_problems
+from markets.readers.clock import Calendar
 from markets.readers.files import locate, read_text
 from markets.readers.findings import Findings
 from markets.readers.folder_items import Items
@@ -29,7 +30,7 @@ from markets.readers.series import (
 from markets.readers.spelling import Names
 from markets.readers.stamps import DateOrder
 from markets.readers.table import Table
-from markets.readers.timeline import Calendar, Timeline, read_timeline
+from markets.readers.timeline import Timeline, read_timeline
 from markets.validation import refusal, suggestion
 
 SETTINGS_FILE = "case.toml"
@@ -93,6 +94,22 @@ def _read_settings(path: Path) -> FolderSettings:
         raise refusal(str(path), messages) from error
 
 
+def _remarks(case: Case) -> Iterator[str]:
+    """What is legal, but more often a slip."""
+    days = {
+        SERIES[part]: len(getattr(case, part)) // HOURS
+        for part in ("load_mw", "wind_mw", "plant_mw")
+        if getattr(case, part).shape[1]
+    }
+    if len(set(days.values())) > 1 and not case.repeats:
+        shortest = min(days, key=days.__getitem__)
+        yield f"{shortest} is the shortest series, so the case ends with day {case.days - 1}."
+    joined = {bus for line in case.grid.branches for bus in (line.from_bus, line.to_bus)}
+    alone = [bus for bus in case.grid.buses if bus not in joined]
+    if alone and len(case.grid.buses) > 1:
+        yield f"No line reaches {len(alone):,} of the buses, such as {alone[0]!r}."
+
+
 class _Folder:
     def __init__(self, folder: Path, settings: FolderSettings, calendar: Calendar) -> None:
         self.folder, self.settings, self.calendar = folder, settings, calendar
@@ -104,7 +121,9 @@ class _Folder:
     def read(self) -> Case:
         self._check_strays()
         buses = self._list("buses", lambda items: tuple(items.names()))
-        if not buses and self.findings:  # every other file would only report unknown buses
+        if not buses:  # every other file would only report unknown buses
+            if not self.findings:
+                self.findings.add(LISTS["buses"][0], None, None, "there is no bus")
             self.findings.raise_problems()
         limits.check_size(self.folder, len(buses), limits.MAX_BUSES, "buses")
         self.buses = Names(buses)
@@ -123,6 +142,8 @@ class _Folder:
         case = replace(case, **self._plant_series(case))
         check_same_start(self.timelines)
         place_problems(case, self.sources, self.findings, unread=tuple(SERIES))
+        if "notes" not in self.settings.model_fields_set:  # a written case keeps exactly its own
+            self.findings.notes.extend(_remarks(case))
         notes = [note for note in self.findings.notes if note not in self.settings.notes]
         return replace(case, notes=(*self.settings.notes, *notes))
 

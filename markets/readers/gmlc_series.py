@@ -7,12 +7,13 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.readers.assembly import Source, open_table
+from markets.readers.clock import Clock
 from markets.readers.files import locate
 from markets.readers.series import check_same_start
 from markets.readers.spelling import Names, header_key, plain_names
 from markets.readers.stamps import DAY_S
 from markets.readers.table import Table, finite_numbers
-from markets.readers.timeline import Clock, Timeline, lay_out
+from markets.readers.timeline import Timeline, lay_out
 
 POINTER_COLUMNS = ("Simulation", "Category", "Object", "Parameter", "Data File")
 _TIME_COLUMNS = ("Year", "Month", "Day", "Period")

@@ -86,12 +86,13 @@ class Units:
         shares: list[float] = []
         while share := self.number(row, f"Output_pct_{len(shares) + 1}", default=0.0):
             shares.append(share)
-        if not shares:
+        heat_rates = [self.number(row, f"HR_incr_{n}") for n in range(1, len(shares) + 1)]
+        if not any(heat_rates):  # the nuclear unit, whose fuel would otherwise be free
             return [1.0], [self.number(row, "HR_avg_0")]
         if abs(shares[-1] - 1) > 1e-3:
             cause = f"the heat-rate curve ends at {shares[-1]:g} of full output, and not at 1"
             self.table.problem(row, f"Output_pct_{len(shares)}", cause)
-        return shares, [self.number(row, f"HR_incr_{n}") for n in range(1, len(shares) + 1)]
+        return shares, heat_rates
 
     def _startup_usd(self, row: int) -> tuple[float, ...]:
         fuel_usd = self.number(row, "Fuel Price $/MMBTU")

@@ -3,7 +3,8 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -37,7 +38,7 @@ class Layout:
     quoted: bool  # whether any cell below the header is
 
 
-def read_layout(path: Path, expected: Collection[str], findings: Findings) -> Layout:
+def read_layout(path: Path, expected: Sequence[str], findings: Findings) -> Layout:
     """The header is the first row with the most `expected` columns, or else the first full row."""
     text = read_text(path)
     if not text or text.isspace():
@@ -81,35 +82,41 @@ def _records(lines: _Lines, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _find_header(text: str, expected: Collection[str]) -> tuple[str, int, list[str]]:
-    keys = {header_key(name) for name in expected}
+def _find_header(text: str, expected: Sequence[str]) -> tuple[str, int, list[str]]:
+    """The delimiter, and the header's row and cells, under the delimiter that fits best."""
+    keys = [header_key(name) for name in expected]
     candidates = []
     for delimiter in DELIMITERS:
         records: list[list[str]] = []
-        try:
+        with suppress(csv.Error):  # with the wrong delimiter, a wide row is one huge cell
             for record in islice(_records(_Lines(text), delimiter), HEADER_WITHIN_ROWS):
                 records.append([cell.strip() for cell in record])
-        except csv.Error:  # with the wrong delimiter, a wide row is one huge cell
-            if not records:
-                continue
-        matches = [len(keys & set(map(header_key, record))) if keys else 0 for record in records]
-        widths = [sum(map(bool, record)) for record in records]
-        usual = Counter(filter(None, widths)).most_common(1) or [(0, 0)]
-        if max(matches):
-            best = [row for row, count in enumerate(matches) if count == max(matches)]
-            row = next((row for row in best if widths[row] > 1 or usual[0][0] == 1), best[0])
-        else:  # a header may leave the cell above an index column empty
-            least = max(usual[0][0] - 1, min(usual[0][0], 2))
-            row = next(row for row, width in enumerate(widths) if width >= least)
-        # Decimal commas split the rows too, but not a header of words.
-        worded = any(letter.isalpha() for cell in records[row] for letter in cell)
-        score = (matches[row], len(records[row]) > 1 and worded, -row, len(records[row]))
-        candidates.append((score, delimiter, row + 1, records[row]))
+        if any(map(any, records)):
+            row, matches = _header_among(records, keys)
+            cells = "".join(header := records[row])
+            # Decimal commas split the rows too, but not a header of words.
+            worded = len(header) > 1 and any(map(str.isalpha, cells))
+            split = len(header) > 2 and not any(other in cells for other in DELIMITERS)
+            candidates.append(((matches, worded, split, -row, len(header)), delimiter, row, header))
     if not candidates:
-        raise csv.Error("its first row is too long")
-    _, delimiter, header_row, header = max(candidates, key=lambda candidate: candidate[0])
+        raise csv.Error(f"there is no header in its first {HEADER_WITHIN_ROWS} rows")
+    _, delimiter, row, header = max(candidates, key=lambda candidate: candidate[0])
     # In a single column, a comma can only be part of the value.
-    return delimiter if len(header) > 1 else ";", header_row, header
+    return delimiter if len(header) > 1 else ";", row + 1, header
+
+
+def _header_among(records: list[list[str]], keys: list[str]) -> tuple[int, int]:
+    """The header's position, and how many of the `keys` it has."""
+    widths = [sum(map(bool, record)) for record in records]
+    usual = Counter(filter(None, widths)).most_common(1)[0][0]
+    full = max(usual - 1, min(usual, 2))  # the cell above an index column may be empty
+
+    def fit(row: int) -> tuple[int, bool, bool]:
+        found = set(map(header_key, records[row])).intersection(keys) if keys else set()
+        return len(found), widths[row] >= full, not found.isdisjoint(keys[:1])
+
+    row = max(range(len(records)), key=fit)
+    return row, fit(row)[0]
 
 
 def _regular_columns(body: str, delimiter: str, width: int) -> list[Cells] | None:

@@ -61,7 +61,7 @@ def _as_case(snapshot: Snapshot, load_mw: Floats) -> Case:
 def _simplifications(snapshot: Snapshot) -> list[str]:
     units = snapshot.units
     ratings = np.array([branch.rating_mw for branch in snapshot.grid.branches])
-    tighter = (snapshot.flow_range_mw * [-1, 1] < ratings[:, None]).any(axis=1)
+    tighter = (snapshot.flow_range_mw * [-1, 1]).min(axis=1) < ratings
     lines = len(snapshot.grid.lines)
     counts = {
         f"Quadratic costs become {QUADRATIC_BLOCKS} equal blocks": sum(

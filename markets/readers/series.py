@@ -8,14 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from markets.arrays import Floats
+from markets.readers.clock import Calendar
 from markets.readers.findings import Findings
 from markets.readers.spelling import Names, header_key
 from markets.readers.stamps import DateOrder
 from markets.readers.table import Table, finite_numbers
-from markets.readers.timeline import Calendar, Timeline, read_timeline
+from markets.readers.timeline import Timeline, read_timeline
 from markets.validation import suggestion
 
-TIME_HEADERS = ("time", "timestamp", "datetime", "timeutc", "date", "hour")
+TIME_HEADERS = (
+    "time",
+    "timestamp",
+    "datetime",
+    "timeutc",
+    "timestamputc",
+    "datetimeutc",
+    "date",
+    "hour",
+)
 _CALENDAR_HEADERS = (*TIME_HEADERS, "year", "month", "week", "day", "weekday")
 
 
@@ -124,8 +134,17 @@ def column_values(
 
 
 def check_same_start(tables: Sequence[tuple[Table, Timeline]]) -> None:
-    """Series are paired by position, so dated ones must begin together."""
+    """Series are paired by position, so they must begin together."""
+    counted = [(table, line) for table, line in tables if line.start is None]
+    for table, timeline in counted[1:]:
+        first_table, first_line = counted[0]
+        if timeline.first_number != first_line.first_number:
+            cause = f"its hours count from {timeline.first_number}, unlike {first_table.file}'s"
+            table.problem(timeline.record_of(0), time_column(table), f"{cause}: they must agree")
     dated = [(table, line, line.start) for table, line in tables if line.start is not None]
+    if dated and counted:
+        note = f"has no dates, and is taken to start with {dated[0][0].file}."
+        counted[0][0].findings.notes.extend(f"{table.file} {note}" for table, _ in counted)
     for table, timeline, start in dated[1:]:
         first_table, _, first = dated[0]
         if (start.tzinfo is None) != (first.tzinfo is None):

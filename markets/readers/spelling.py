@@ -54,15 +54,21 @@ def header_key(header: str) -> str:
 
 
 def plain_names(names: Sequence[str]) -> list[str]:
-    """With `14.0` back to `14`, unless names like `14.1` show that the decimals are meant."""
+    """Undo what saving and pasting do to names.
+
+    `14.0` becomes `14`, unless names like `14.1` show that the decimals are meant.
+    """
+    names = [unicodedata.normalize("NFC", name).replace("\xa0", " ") for name in names]
     if any(map(_FRACTION.fullmatch, names)):
-        return list(names)
+        return names
     return [whole[1] if (whole := _WHOLE.fullmatch(name)) else name for name in names]
 
 
 def _name_key(name: str) -> str:
     if whole := re.fullmatch(r"0*(\d+?)(?:[.,]0+)?", name):
         return whole[1]
+    if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d?", name):  # a spreadsheet's scientific format
+        return f"{float(name.replace(',', '.')):.15g}"
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold())
 
 

@@ -16,7 +16,7 @@ _STAMP = re.compile(
     r"(?P<date>.+?)"
     r"(?:[t\s,_]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?P<zone>z|utc|gmt)?\s*(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_min>\d\d)?)?)?"
+    r"\s*(?P<zone>z|utc|gmt)?\s*(?:(?P<sign>[-+])(?P<zone_h>[01]?\d):?(?P<zone_min>[0-5]\d)?)?)?"
 )
 _COMPACT = re.compile(r"(\d{8})[t ]?(\d\d)(\d\d)?(\d\d)?(z|[-+]\d{4})?")
 

@@ -1,7 +1,7 @@
 """The one table reader: columns by loosely spelt name, as text or as numbers."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cached_property
@@ -23,7 +23,7 @@ Column = str | int  # a header, or a position
 class Table:
     """A table's cells. Its problems go to `findings`, and reading carries on to find the rest."""
 
-    def __init__(self, path: Path, findings: Findings, expected: Collection[str] = ()) -> None:
+    def __init__(self, path: Path, findings: Findings, expected: Sequence[str] = ()) -> None:
         self.file = path.name
         self.findings = findings
         self._layout = read_layout(path, expected, findings)
@@ -111,7 +111,8 @@ class Table:
 
     def _parse(self, cells: Cells) -> tuple[Floats, dict[str, str]]:
         """The values, and for each text that is neither a number nor missing, why."""
-        mark, plain = self._decimal_mark, cells
+        column_mark = self._decimal_mark or _shown_mark([cells])
+        mark, plain = column_mark, cells
         if mark == "," and not _any(compute.match_substring(cells, ".")):
             mark, plain = ".", compute.replace_substring(cells, ",", ".")
         if mark == ".":
@@ -121,7 +122,7 @@ class Table:
         values, causes = dict.fromkeys(texts, np.nan), {}
         for text in values:
             try:
-                values[text] = parse_number(text, self._decimal_mark)
+                values[text] = parse_number(text, column_mark)
             except ValueError as error:
                 causes[text] = str(error)
         return np.array([values[text] for text in texts], dtype=float), causes
@@ -132,9 +133,8 @@ class Table:
         layout = self._layout
         if layout.delimiter == "," and not layout.quoted:
             return "."
-        shown = [mark for mark in ".," if any(_shows(cells, mark) for cells in layout.columns)]
-        if shown:
-            return shown[0] if len(shown) == 1 else None
+        if any(_shows(cells, mark) for cells in layout.columns for mark in ".,"):
+            return _shown_mark(layout.columns)
         usual, other = {",": (".", ","), ";": (",", ".")}.get(layout.delimiter, (None, None))
         doubt = other and any(
             _any(compute.and_(_matches(cells, EITHER_WAY), compute.match_substring(cells, other)))
@@ -149,7 +149,7 @@ class Table:
         unused = []
         for position, header in enumerate(self.header):
             key = header_key(header)
-            if not key or key in asked or self.is_empty(position):
+            if key in asked or self.is_empty(position) or self.is_index(position):
                 continue
             near = get_close_matches(key, absent, n=1, cutoff=0.75)
             near += [name for name in absent if len(key) > 3 and key in name]
@@ -157,7 +157,7 @@ class Table:
                 cause = f"unknown column: rename it to {asked[near[0]]!r} if that is meant"
                 self.header_problem(position, f"{cause}, or else to something unlike it")
             else:
-                unused.append(header)
+                unused.append(header or f"#{position + 1}")
         self.note_ignored(unused)
 
     def note_ignored(self, headers: Collection[str]) -> None:
@@ -185,6 +185,12 @@ def _shows(cells: Cells, mark: str) -> bool:
     return _any(compute.and_not(_matches(marked, NUMBER[mark]), _matches(marked, EITHER_WAY)))
 
 
+def _shown_mark(columns: Sequence[Cells]) -> str | None:
+    """The decimal mark, if the cells show one and not the other."""
+    shown = [mark for mark in ".," if any(_shows(cells, mark) for cells in columns)]
+    return shown[0] if len(shown) == 1 else None
+
+
 def read_numbers(path: str | Path) -> tuple[tuple[str, ...], Floats]:
     """The header and the values, (rows, columns), of a table that holds only finite numbers."""
     findings = Findings(str(path))
@@ -196,9 +202,21 @@ def read_numbers(path: str | Path) -> tuple[tuple[str, ...], Floats]:
     ]
     if not len(table):
         table.problem(None, None, "it has no rows under its header")
+    if _is_data([table.header[position] for position in kept]):
+        table.header_problem(None, "this row holds values: put a header of names above it")
     columns = [finite_numbers(table, position) for position in kept]
     findings.raise_problems()
     return tuple(table.header[position] for position in kept), np.column_stack(columns)
+
+
+def _is_data(header: Sequence[str]) -> bool:
+    """Numbers can head columns only if they count them, as hours do."""
+    try:
+        numbers = np.array([parse_number(cell, ".") for cell in header])
+    except ValueError:
+        return False
+    steps = np.diff(numbers)
+    return not (numbers[0] in (0, 1) and (steps > 0).all() and np.allclose(steps, steps[:1]))
 
 
 def finite_numbers(table: Table, column: Column, gaps: bool = False) -> Floats:

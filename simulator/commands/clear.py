@@ -48,7 +48,7 @@ def _clear(path: Path, susceptance: Literal["matpower", "powermodels"]) -> dict[
     snapshot = read_snapshot(path, susceptance)
     optimum = clear_snapshot(snapshot)
     branches = [branch.name for branch in snapshot.grid.branches]
-    at_limit = (abs(snapshot.flow_range_mw - optimum.flow_mw[:, None]) < 1e-6).any(axis=1)
+    at_limit = abs(snapshot.flow_range_mw - optimum.flow_mw[:, None]).min(axis=1) < 1e-6
     units = [unit.name for unit in snapshot.units]
     return {
         "case": snapshot.name,
