@@ -48,8 +48,12 @@ def test_solves_a_model_again_as_it_changes(name):
     model.take.domain = pyo.UnitInterval
     outcome = solver.solve()
     assert (outcome.objective, outcome.bound) == pytest.approx((31 / 3, 31 / 3))
+
+
+def test_infeasibility_is_a_status():
+    model = knapsack()
     model.too_many = pyo.Constraint(expr=sum(model.take.values()) >= 2.5)
-    outcome = solver.solve()
+    outcome = PyomoSolver(model).solve()
     assert (outcome.status, outcome.objective, outcome.bound) == ("infeasible", None, None)
 
 

@@ -1,0 +1,231 @@
+"""What the ISO knows when it commits units for a day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.assets import Stores
+from markets.case import Case, Generator, Plant, Storage, day_of
+from markets.commitment.units import Unit, UnitRules, initial_hours, unit_of
+from markets.errors import InputError
+from markets.grid import Network
+
+
+def _empty() -> Floats:
+    return np.zeros((0, 0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """One commitment problem, over as many hours as `load_mw` has rows.
+
+    An infinite price forbids its slack, and the problem may then have no solution.
+    """
+
+    network: Network
+    generators: tuple[Generator, ...]
+    load_mw: Floats  # (hours, buses)
+    injection_mw: Floats | None = None  # (hours, buses): fixed, net, such as planned storage
+    multipliers: Floats | None = None  # (generators,): offered block prices over true ones
+    ramps: bool = True
+    ramp_scale: float = 1.0
+    initial_mw: Floats | None = None  # (generators,), NaN: no ramp limit; default: their own
+    initial_h: Ints | None = None  # (generators,): hours on (+) or off (-); default: their own
+
+    farms: tuple[Plant, ...] = ()
+    wind_mw: Floats = field(default_factory=_empty)  # (hours, farms): the central forecast
+    scenarios_mw: Floats | None = None  # (scenarios, hours, farms)
+    probabilities: Floats | None = None  # (scenarios,); default: equal
+    bounds_mw: tuple[Floats, Floats] | None = None  # like wind_mw; default: from the scenarios
+    plants: tuple[Plant, ...] = ()
+    plant_mw: Floats = field(default_factory=_empty)  # (hours, plants)
+
+    storage: tuple[Storage, ...] = ()  # the devices that the ISO dispatches
+    soc_mwh: Floats | None = None  # (devices,), this morning; default: their initial charge
+    target_soc_mwh: Floats | None = None  # (devices,), tonight, or as near as it gets; NaN: free
+
+    lost_load_usd_mwh: float = 5000.0
+    surplus_usd_mwh: float = 150.0
+    spillage_usd_mwh: float = 0.0  # on wind, not on other plants
+    reserve_mw: Floats | None = None  # (hours,): replaces the reserve rule and its time limit
+    rules: tuple[UnitRules, ...] | None = None  # (generators,): replace the usual start and stop
+
+    def __post_init__(self) -> None:
+        for name, things in (("wind_mw", self.farms), ("plant_mw", self.plants)):
+            if not things and not getattr(self, name).size:
+                object.__setattr__(self, name, np.zeros((self.hours, 0)))
+        _check_arrays(self)
+        _check_values(self)
+        _ = self.units  # which refuses a carried state that no schedule could follow
+
+    @classmethod
+    def for_day(cls, case: Case, day: int = 0) -> Self:
+        """A day of a case, from its initial state, with storage to end where it began."""
+        if day < 0 or (day >= case.days and not case.repeats):
+            raise InputError(f"'{case.name}' has days 0 to {case.days - 1}, not day {day}.")
+        return cls(
+            network=Network(case.grid, np.full(len(case.grid.branches), case.rating_scale)),
+            generators=case.generators,
+            load_mw=day_of(case.load_mw, day),
+            farms=case.farms,
+            wind_mw=day_of(case.wind_mw, day),
+            plants=case.plants,
+            plant_mw=day_of(case.plant_mw, day),
+            storage=case.storage,
+            target_soc_mwh=np.array([device.initial_soc_mwh for device in case.storage], float),
+        )
+
+    @property
+    def hours(self) -> int:
+        return len(self.load_mw)
+
+    @cached_property
+    def units(self) -> tuple[Unit, ...]:
+        """The generators with today's offers, ramps and carried state."""
+        own_mw = np.array([generator.initial_mw for generator in self.generators], dtype=float)
+        output = own_mw if self.initial_mw is None else self.initial_mw
+        hours = initial_hours(self.generators) if self.initial_h is None else self.initial_h
+        return tuple(
+            unit_of(
+                generator,
+                multiplier=1.0 if self.multipliers is None else float(self.multipliers[index]),
+                ramp_scale=self.ramp_scale if self.ramps else None,
+                initial_mw=float(output[index]),
+                initial_h=int(hours[index]),
+                rules=None if self.rules is None else self.rules[index],
+            )
+            for index, generator in enumerate(self.generators)
+        )
+
+    @cached_property
+    def stores(self) -> Stores:
+        return Stores(self.storage, self.buses_of(self.storage))
+
+    @cached_property
+    def morning_mwh(self) -> Floats:
+        given = self.stores.initial_soc_mwh if self.soc_mwh is None else self.soc_mwh
+        return np.clip(given, 0.0, self.stores.energy_mwh)
+
+    @cached_property
+    def tonight_mwh(self) -> Floats:
+        """The targets, moved to within the devices' own reach; NaN where there is none."""
+        if self.target_soc_mwh is None:
+            return np.full(len(self.storage), np.nan)
+        stores = self.stores
+        most_mwh = self.hours * stores.power_mw
+        lowest = self.morning_mwh - most_mwh / stores.discharge_efficiency
+        highest = self.morning_mwh + most_mwh * stores.charge_efficiency
+        held: Floats = np.clip(self.target_soc_mwh, 0.0, stores.energy_mwh)
+        return held.clip(lowest, highest)
+
+    @cached_property
+    def unmet_usd_mwh(self) -> Floats:
+        """(devices,): the price of missing tonight's target, so high that nothing is gained."""
+        return 2 * self.lost_load_usd_mwh / self.stores.charge_efficiency
+
+    @cached_property
+    def fixed_mw(self) -> Floats:
+        """(hours, buses): the net injection that the ISO does not choose."""
+        return -self.load_mw if self.injection_mw is None else self.injection_mw - self.load_mw
+
+    @cached_property
+    def sheddable_mw(self) -> Floats:
+        """(hours, buses): load, and any fixed withdrawal."""
+        withdrawn = 0.0 if self.injection_mw is None else np.maximum(-self.injection_mw, 0.0)
+        return np.maximum(self.load_mw, 0.0) + withdrawn
+
+    def buses_of(self, things: Sequence[Generator | Plant | Storage]) -> Ints:
+        return self.network.grid.locate(thing.bus for thing in things)
+
+    def weighted_scenarios(self) -> tuple[Floats, Floats]:
+        """The scenarios and their probabilities. Without wind farms there is only one."""
+        if not self.farms:
+            return self.wind_mw[None], np.ones(1)
+        if self.scenarios_mw is None:
+            raise InputError("This method needs wind scenarios, and the problem has none.")
+        count = len(self.scenarios_mw)
+        weights = np.ones(count) if self.probabilities is None else self.probabilities
+        return self.scenarios_mw, weights / weights.sum()
+
+    def wind_range_mw(self, level: float) -> tuple[Floats, Floats]:
+        """The lower and upper bounds of the wind, widened where they miss the forecast."""
+        if self.bounds_mw is None:
+            scenarios, probabilities = self.weighted_scenarios()
+            low, high = wind_bounds(scenarios, level, probabilities)
+        else:
+            low, high = self.bounds_mw
+        return np.minimum(low, self.wind_mw), np.maximum(high, self.wind_mw)
+
+
+def wind_bounds(
+    scenarios_mw: Floats, level: float, probabilities: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each farm's and hour's central interval of probability `level`, from (scenarios, ...)."""
+    if not scenarios_mw.size:
+        return scenarios_mw[0], scenarios_mw[0]
+    # Both ends are counted inward from their own side, so that ties fall symmetrically.
+    low, high = (
+        sign
+        * np.quantile(
+            sign * scenarios_mw, (1 - level) / 2, 0, method="inverted_cdf", weights=probabilities
+        )
+        for sign in (1.0, -1.0)
+    )
+    return low, high
+
+
+def _check_arrays(problem: Problem) -> None:
+    hours, units, devices = problem.hours, len(problem.generators), len(problem.storage)
+    by_bus, by_farm = (hours, len(problem.network.grid.buses)), (hours, len(problem.farms))
+    count = 1 if problem.scenarios_mw is None else max(len(problem.scenarios_mw), 1)
+    shapes = {
+        "load_mw": by_bus,
+        "injection_mw": by_bus,
+        "multipliers": (units,),
+        "initial_mw": (units,),
+        "initial_h": (units,),
+        "wind_mw": by_farm,
+        "scenarios_mw": (count, *by_farm),
+        "probabilities": (count,),
+        "bounds_mw": (2, *by_farm),
+        "plant_mw": (hours, len(problem.plants)),
+        "soc_mwh": (devices,),
+        "target_soc_mwh": (devices,),
+        "reserve_mw": (hours,),
+    }
+    signed = ("load_mw", "injection_mw", "initial_mw", "initial_h", "soc_mwh", "target_soc_mwh")
+    for name, shape in shapes.items():
+        if (values := getattr(problem, name)) is None:
+            continue
+        if np.shape(values) != shape:
+            raise InputError(f"`{name}` has the shape {np.shape(values)}, not {shape}.")
+        if name not in ("initial_mw", "target_soc_mwh") and not np.isfinite(values).all():
+            raise InputError(f"`{name}` holds a value that is not a finite number.")
+        if name not in signed and (np.asarray(values) < 0).any():
+            raise InputError(f"`{name}` holds a negative value.")
+
+
+def _check_values(problem: Problem) -> None:
+    if not problem.hours:
+        raise InputError("`load_mw` holds no hours.")
+    if problem.probabilities is not None and abs(problem.probabilities.sum() - 1) > 1e-6:
+        raise InputError(f"The probabilities add up to {problem.probabilities.sum():g}, not 1.")
+    if problem.bounds_mw is not None and (problem.bounds_mw[0] > problem.bounds_mw[1]).any():
+        raise InputError("A lower bound of the wind is above its upper bound.")
+    for name in ("lost_load_usd_mwh", "surplus_usd_mwh", "ramp_scale"):
+        if not getattr(problem, name) > 0:
+            raise InputError(f"`{name}` must be above 0, not {getattr(problem, name)}.")
+    if not 0 <= problem.spillage_usd_mwh < problem.surplus_usd_mwh:
+        raise InputError(
+            f"The price of spillage, {problem.spillage_usd_mwh:g} $/MWh, must be at least 0 and "
+            f"below that of surplus, {problem.surplus_usd_mwh:g} $/MWh."
+        )
+    known = set(problem.network.grid.buses)
+    for things in (problem.generators, problem.farms, problem.plants, problem.storage):
+        for thing in things:
+            if thing.bus not in known:
+                raise InputError(f"'{thing.name}' is at bus '{thing.bus}', which the grid lacks.")

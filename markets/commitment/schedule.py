@@ -1,0 +1,83 @@
+"""The result of a unit commitment."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from markets.arrays import Bools, Floats, Ints
+from markets.commitment.problem import Problem
+from markets.commitment.settings import Method
+
+Status: TypeAlias = Literal["optimal", "heuristic", "time_limit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """How a commitment meets one course of the wind. Each array has a row an hour."""
+
+    available_mw: Floats  # (hours, farms)
+    wind_mw: Floats  # (hours, farms), used
+    plant_mw: Floats  # (hours, plants), used
+    output_mw: Floats  # (hours, units)
+    reserve_mw: Floats  # (hours, units); zero but for the deterministic method
+    reserve_short_mw: Floats  # (hours,)
+    charge_mw: Floats  # (hours, devices)
+    discharge_mw: Floats  # (hours, devices)
+    unmet_mwh: Floats  # (devices,): by how much tonight's charge falls short of its target
+    lost_mw: Floats  # (hours, buses)
+    surplus_mw: Floats  # (hours, buses)
+    link_mw: Floats  # (hours, links)
+
+    @property
+    def spilled_mwh(self) -> float:
+        return float((self.available_mw - self.wind_mw).sum())
+
+    def injection_mw(self, problem: Problem) -> Floats:
+        """(hours, buses): the net injection into the AC lines."""
+        network = problem.network
+        injection = problem.fixed_mw + self.lost_mw - self.surplus_mw
+        for buses, mw in (
+            (problem.buses_of(problem.generators), self.output_mw),
+            (problem.buses_of(problem.farms), self.wind_mw),
+            (problem.buses_of(problem.plants), self.plant_mw),
+            (problem.stores.bus, self.discharge_mw - self.charge_mw),
+            (network.to_bus[network.lines :], self.link_mw),
+            (network.from_bus[network.lines :], -self.link_mw),
+        ):
+            np.add.at(injection.T, buses, mw.T)
+        return injection
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Which units run when. Money is at the offered prices, with the penalties of any slack.
+
+    `status` is "optimal" within the gap; "time_limit" for the best schedule found in time; or
+    "heuristic" for a robust schedule that is within the gap on the worst wind that was found,
+    which is not proved the worst. `bound_usd` is a true lower bound in every case.
+
+    `dispatches` are those of the forecast (deterministic); of each scenario (stochastic); of the
+    forecast, lower and upper bound (interval); or of the worst wind (robust). `weights` give
+    their share in the objective's running cost.
+    """
+
+    method: Method
+    status: Status
+    objective_usd: float
+    bound_usd: float | None  # None if time ran out before any bound was known
+    on: Bools  # (hours, units)
+    started: Bools  # (hours, units)
+    startup_usd: Floats  # (hours, units)
+    no_load_usd: Floats  # (hours, units)
+    final_h: Ints  # (units,): hours on (+) or off (-) after the last hour
+    dispatches: tuple[Dispatch, ...]
+    weights: Floats  # (dispatches,)
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.bound_usd is None else gap_of(self.objective_usd, self.bound_usd)
+
+
+def gap_of(objective_usd: float, bound_usd: float) -> float:
+    return max(objective_usd - bound_usd, 0.0) / max(abs(objective_usd), 1.0)

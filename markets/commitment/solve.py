@@ -1,0 +1,50 @@
+"""Run a method, and check what it returns."""
+
+from math import isfinite
+from typing import get_args
+
+import numpy as np
+
+from markets.commitment.check import check_schedule
+from markets.commitment.problem import Problem
+from markets.commitment.schedule import Schedule, Status
+from markets.commitment.settings import CommitmentSettings, Method
+from markets.commitment.units import hours_after, starts
+from markets.errors import InputError
+
+
+def commit(
+    problem: Problem, method: Method = "deterministic", settings: CommitmentSettings | None = None
+) -> Schedule:
+    """The cheapest schedule by this method, within the gap or the time limit, once checked."""
+    # Pyomo takes a second to import, which a run without commitment should not pay.
+    from markets.commitment.methods import deterministic, interval, stochastic
+    from markets.commitment.robust import robust
+    from markets.commitment.search import Search
+
+    if method not in get_args(Method):
+        raise InputError(f"No method is named '{method}'. Choose: {', '.join(get_args(Method))}.")
+    settings = settings or CommitmentSettings()
+    search = Search(problem, settings)
+    methods = {run.__name__: run for run in (deterministic, stochastic, interval, robust)}
+    solved = methods[method](search, problem, settings)
+    on, cost_usd = solved.found.on, solved.found.cost_usd
+    status: Status = "optimal" if solved.proven else "heuristic"
+    if search.timed_out and not search.closes(cost_usd, settings.gap):
+        status = "time_limit"
+    started, startup_usd = starts(problem.units, on)
+    schedule = Schedule(
+        method=method,
+        status=status,
+        objective_usd=cost_usd,
+        bound_usd=search.bound_usd if isfinite(search.bound_usd) else None,
+        on=on,
+        started=started,
+        startup_usd=startup_usd,
+        no_load_usd=on * np.array([unit.data.no_load_usd_h for unit in problem.units], float),
+        final_h=hours_after(on, np.array([unit.initial_h for unit in problem.units], np.intp)),
+        dispatches=solved.found.dispatches,
+        weights=solved.weights,
+    )
+    check_schedule(problem, schedule, settings)
+    return schedule
