@@ -19,9 +19,10 @@ HOURS = 24
 
 
 def numbers(values: ArrayLike, name: str, *, gaps: bool = False) -> Floats:
-    """A read-only copy as floats. With `gaps`, NaN is allowed and means not known."""
+    """As read-only floats, copied unless they are that already. With `gaps`, NaN is allowed."""
+    frozen = isinstance(values, np.ndarray) and values.flags.owndata and not values.flags.writeable
     try:
-        array = np.array(values, dtype=np.float64, order="C")
+        array = np.array(values, dtype=np.float64, order="C", copy=None if frozen else True)
     except (TypeError, ValueError) as error:
         raise ScenarioError(f"{name} must be a rectangular array of numbers.") from error
     if array.size == 0:

@@ -12,19 +12,25 @@ LEAST_BLOCK_ROWS = 32
 
 
 class Distances:
-    """Rows of the distance matrix or, given a `width`, of the similarities (3.32) less one.
+    """Rows of the distance matrix or, if `similar`, of the similarities (3.32) less one.
 
-    Similarities near one would lose their digits in single precision; less one, they keep them.
+    Distances are in multiples of `unit`, the root mean square distance between scenarios, so that
+    single precision holds them whatever their size.
+    That is also the default `width`. Similarities near one would lose their digits; less one,
+    they keep them.
     """
 
-    def __init__(self, points: Floats, width: float | None = None) -> None:
-        centred = points - points.mean(axis=0)
-        squares = np.einsum("ij,ij->i", centred, centred)[:, None]
-        ones = np.ones_like(squares)
-        # With these two columns, one product gives |a|^2 + |b|^2 - 2 a.b.
-        self._left = np.hstack([-2 * centred, squares, ones])
-        self._right = np.hstack([centred, ones, squares])
-        self._width = width
+    def __init__(
+        self, points: Floats, weights: Floats, *, similar: bool = False, width: float | None = None
+    ) -> None:
+        # The two extra columns let one product give |a|^2 + |b|^2 - 2 a.b.
+        self._points = np.ones((len(points), points.shape[1] + 2))
+        centred = np.subtract(points, _centre(points), out=self._points[:, :-2])
+        squares = np.einsum("ij,ij->i", centred, centred, out=self._points[:, -1])
+        variance = weights @ squares - np.sum((weights @ centred) ** 2)
+        self.unit = float(np.sqrt(2 * variance)) if variance > 0 else 1.0
+        self.similar = similar
+        self._width = 1.0 if width is None else float(np.clip(width / self.unit, 1e-15, 1e15))
         self.count = len(points)
         self.block_rows = max(LEAST_BLOCK_ROWS, BLOCK_ENTRIES // self.count)
         held = min(self.count, MEMORY_BYTES // (4 * self.count))
@@ -56,22 +62,32 @@ class Distances:
 
     def _computed(self, rows: Ints, first_column: int) -> Singles:
         # The product is in double precision, since it subtracts nearly equal numbers.
-        block = (self._left[rows] @ self._right[first_column:].T).astype(np.float32)
+        left = self._points[rows]
+        left[:, :-2] *= -2
+        left[:, -2:] = left[:, [-1, -2]]
+        left /= self.unit**2
+        block = (left @ self._points[first_column:].T).astype(np.float32)
         block[np.arange(len(rows)), rows - first_column] = 0
         np.sqrt(np.abs(block, out=block), out=block)
-        if self._width is not None:
+        if self.similar:
             block *= np.float32(-1 / self._width)
             np.expm1(block, out=block)
         return block
 
 
-def nearest(points: Floats, kept: Ints) -> tuple[Ints, Floats]:
-    """For each point, its nearest among `kept` (a position in it), and the exact distance."""
-    centred = points - points.mean(axis=0)
-    targets = centred[kept]
+def nearest(points: Floats, kept: Ints) -> Ints:
+    """For each point, the position in `kept` of its nearest; a kept point is its own."""
+    centre = _centre(points)
+    targets = points[kept] - centre
     halves = np.einsum("ij,ij->i", targets, targets) / 2
-    pieces = np.array_split(centred, 1 + len(points) * len(kept) // (8 * BLOCK_ENTRIES))
-    owner = np.concatenate([(halves - piece @ targets.T).argmin(axis=1) for piece in pieces])
+    pieces = np.array_split(points, 1 + len(points) // 128)
+    owner = np.concatenate([(halves - (few - centre) @ targets.T).argmin(axis=1) for few in pieces])
     owner[kept] = np.arange(len(kept))
-    steps = points - points[kept[owner]]
-    return owner, np.sqrt(np.einsum("ij,ij->i", steps, steps))
+    return owner
+
+
+def _centre(points: Floats) -> Floats:
+    """A point among the many, which an outlier cannot drag away as it would the mean."""
+    some = np.sort(points[:: 1 + len(points) // 16], axis=0)
+    middle: Floats = some[len(some) // 2]
+    return middle

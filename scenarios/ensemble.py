@@ -40,10 +40,14 @@ class EnsembleForecast:
         error_day, member = np.divmod(drawn, len(members))
         if not len(self.error_ranks):
             return ScenarioSet(members[member] * self.capacity_mw)
-        outcomes = errors_by_rank(members, self.levels, self.errors) + members.reshape(-1, 1)
-        row = np.arange(members.size).reshape(members.shape)[member]
-        per_unit = at_ranks(outcomes, row, self.error_ranks[error_day])
-        return ScenarioSet(per_unit.clip(0, 1) * self.capacity_mw)
+        values_mw = np.empty((count, *members.shape[1:]))
+        rows = np.arange(members[0].size).reshape(members.shape[1:])
+        for number, level in enumerate(members):
+            outcomes = errors_by_rank(level, self.levels, self.errors) + level.reshape(-1, 1)
+            per_unit = at_ranks(outcomes, rows, self.error_ranks[error_day[member == number]])
+            values_mw[member == number] = per_unit.clip(0, 1) * self.capacity_mw
+        values_mw.setflags(write=False)  # spares the set a copy
+        return ScenarioSet(values_mw)
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,7 @@ class Ensemble:
         settings, features = self.settings, self._features
         draws = settings.bootstraps or settings.members
         selecting = draws * len(learner.variants) > settings.members
-        usable = np.flatnonzero(np.isfinite(features.targets).any(axis=1).all(axis=1))
+        usable = np.flatnonzero(np.isfinite(features.targets).sum(axis=1).min(axis=1))
         held = settings.validation_days if selecting else 0
         if len(usable) - held < LEAST_ERROR_DAYS:
             raise ScenarioError(

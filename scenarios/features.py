@@ -62,7 +62,8 @@ class Features:
     def of(self, history: WindHistory, days: Ints) -> Floats:
         """Standardised inputs, (days, 24, farms, features)."""
         history.require_like(self._training, days)
-        return (self._raw(history, days) - self._centre) / self._scale
+        inputs: Floats = (self._raw(history, days) - self._centre) / self._scale
+        return inputs
 
     def _raw(self, history: WindHistory, days: Ints) -> Floats:
         power = _carried_forward(history.per_unit(history.power_mw), self._typical)

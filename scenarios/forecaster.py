@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scenarios.arma import Arma, ArmaForecast
 from scenarios.arrays import HOURS, Floats, Ints, whole_number
 from scenarios.cache import ArrayCache, cache_key
 from scenarios.ensemble import Ensemble, EnsembleForecast
 from scenarios.errors import ScenarioError
 from scenarios.features import Lead, deepest_lag
 from scenarios.history import LEAST_TRAINING_DAYS, WindHistory, hours_of
-from scenarios.reduction import reduce
+from scenarios.reduction import reduce, shortfall_cost
 from scenarios.sets import ScenarioSet
 from scenarios.settings import Method, WindSettings
 from scenarios.streams import stream
@@ -28,7 +29,7 @@ SKIPPED_DAYS: dict[Target, int] = {"tomorrow": 0, "actual": 1}
 @dataclass(frozen=True)
 class _Fit:
     start: int  # the ring position of the first day that it serves
-    forecast: EnsembleForecast
+    forecast: EnsembleForecast | ArmaForecast
 
 
 class WindForecaster:
@@ -107,15 +108,13 @@ class WindForecaster:
     ) -> ScenarioSet:
         """`keep` and `method` default to the settings. Only importance sampling reads `cost`.
 
-        Its default is the energy that other plants must supply: the fleet's shortfall from
-        capacity, plus one hour at capacity so that no scenario is free.
+        Its default cost is `shortfall_cost`: the less wind, the dearer.
         """
         method = method or self.settings.reduction
         if method != "importance":
             cost = None
         elif cost is None:
-            fleet_mw = max(self._capacity_mw.sum(), 1.0)
-            cost = (HOURS + 1) * fleet_mw - full.values.sum(axis=(1, 2))
+            cost = shortfall_cost(full)
         rng = stream(self._seed, "reduce", "wind", day)
         keep = self.settings.keep if keep is None else keep
         return reduce(full, keep, method, cost=cost, seed=rng).scenarios
@@ -146,6 +145,8 @@ class WindForecaster:
                 f"wind.outlook = '{outlook}' needs {needed}, and the case has none. "
                 "Use wind.outlook = 'history'."
             )
+        if self.settings.model == "arma" and self.settings.arma.curve != "scatter":
+            raise ScenarioError("wind.arma.curve needs wind speeds, and a case holds none.")
         if outlook == "history" and self.settings.error_scale != 1:
             raise ScenarioError(
                 "wind.error_scale scales the error of an outlook, and these scenarios come from "
@@ -181,17 +182,21 @@ class WindForecaster:
             self._fits[target] = _Fit(start, self._forecast(target, start))
         return self._fits[target].forecast.sample(position - start, count, rng)
 
-    def _forecast(self, target: Target, start: int) -> EnsembleForecast:
+    def _forecast(self, target: Target, start: int) -> EnsembleForecast | ArmaForecast:
         history = self._history(target, start)
-        settings = self.settings.ensemble
         seed = int(stream(self._seed, "fit", target, start).integers(2**63))
+        arma = self.settings.model == "arma"
+        model = (
+            Arma(self.settings.arma, lead=LEADS[target])
+            if arma
+            else Ensemble(self.settings.ensemble, lead=LEADS[target], seed=seed)
+        )
         key = cache_key(
-            *(target, settings.model_dump_json(), seed, self.training_days),
-            *(history.capacity_mw, history.power_mw, history.forecast_mw, history.season),
+            *(target, repr(model.settings), seed, self.training_days),
+            *(history.capacity_mw, history.power_mw, history.forecast_mw),
         )
         if self._cache is not None and (arrays := self._cache.get(key)) is not None:
-            return EnsembleForecast(**arrays)
-        model = Ensemble(settings, lead=LEADS[target], seed=seed)
+            return (ArmaForecast if arma else EnsembleForecast)(**arrays)
         model.fit(history.take(np.arange(self.training_days)))
         served = np.arange(self.training_days + SKIPPED_DAYS[target], history.days)
         forecast = model.forecast(history, served)

@@ -93,11 +93,13 @@ class WindHistory:
         return chosen.astype(np.intp)
 
     def require_training_days(self, first: int = 0) -> None:
-        known_days = np.isfinite(self.power_mw[first * HOURS :]).sum(axis=0) // HOURS
+        given = (self.power_mw, self.forecast_mw, self.speed_m_s)
+        known = np.all([np.isfinite(series) for series in given if series is not None], axis=0)
+        known_days = known[first * HOURS :].sum(axis=0) // HOURS
         if known_days.min() < LEAST_TRAINING_DAYS // 2:
             raise ScenarioError(
                 f"Farm {known_days.argmin()} has {known_days.min()} days of data to learn from, "
-                f"after {first} that only supply lags; it needs {LEAST_TRAINING_DAYS // 2}."
+                f"and needs {LEAST_TRAINING_DAYS // 2}. Give a longer history."
             )
 
     def require_like(self, trained: "WindHistory", days: Ints) -> None:

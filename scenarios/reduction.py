@@ -17,6 +17,7 @@ from scenarios.settings import Method
 from scenarios.transport import transport_distance
 
 METHODS: tuple[Method, ...] = get_args(Method)
+ROUNDING = 1e-7  # the similarity that a copy of a kept scenario may seem to add
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +69,22 @@ def reduce(
         penalty = 1.0
     points = full.values.reshape(len(full), -1)
     with one_thread():
-        kept, gains = _select(points, full.probabilities, size, method, width, penalty, lazy, rng)
-        owner, distance = nearest(points, kept)
-        moved = float(distance @ full.probabilities)
-    probabilities = np.bincount(owner, full.probabilities, len(kept))
-    return Reduction(kept, ScenarioSet(full.values[kept], probabilities), gains, lambda: moved)
+        matrix = Distances(points, full.probabilities, similar=method == "submodular", width=width)
+        kept, gains = _select(matrix, full.probabilities, size, method, penalty, lazy, rng)
+        owner = nearest(points, kept)
+    reduced = ScenarioSet(full.values[kept], np.bincount(owner, full.probabilities, len(kept)))
+
+    def moved() -> float:
+        return float(np.linalg.norm(points - points[kept[owner]], axis=1) @ full.probabilities)
+
+    return Reduction(kept, reduced, gains, moved)
+
+
+def shortfall_cost(scenarios: ScenarioSet) -> Floats:
+    """A stand-in for operating cost: 1 for the windiest scenario, rising to 2 for the calmest."""
+    totals = scenarios.values.reshape(len(scenarios), -1).sum(axis=1)
+    cost: Floats = 1 + (totals.max() - totals) / (np.ptp(totals) or 1.0)
+    return cost
 
 
 def _check_options(
@@ -95,55 +107,29 @@ def _check_options(
 
 
 def _select(
-    points: Floats,
-    probabilities: Floats,
+    matrix: Distances,
+    weights: Floats,
     size: int,
     method: Method,
-    width: float | None,
     penalty: float | None,
     lazy: bool,
     rng: np.random.Generator,
 ) -> tuple[Ints, Floats | None]:
-    first, weights = _distinct(points, probabilities)
-    # Distances are held in single precision, so they are brought near one whatever their unit.
-    unit = points[first] - weights @ points[first]
-    spread = float(np.sqrt(2 * weights @ np.einsum("ij,ij->i", unit, unit))) or 1.0
-    unit /= spread
-    count, gains = min(size, len(first)), None
     if method == "submodular":
-        picks, gains = selection.greedy(
-            Distances(unit, float(np.clip(width / spread, 1e-15, 1e15)) if width else 1.0),
-            weights * len(points),  # (3.33) counts each of N equally likely scenarios as one
-            count,
-            similarities=True,
-            least_gain=-np.inf if penalty is None else penalty,
-            lazy=lazy,
-        )
-    elif method == "forward":
-        picks, _ = selection.greedy(Distances(unit), weights, count, similarities=False, lazy=lazy)
-    elif count == len(first):
-        picks = np.arange(count)
-    elif method == "backward":
-        picks = selection.backward(Distances(unit), weights, count)
-    else:
-        picks = selection.medoids(Distances(unit), weights, count, rng)
-    kept = first[picks] if penalty is not None else _filled(first[picks], size, len(points))
-    return kept, None if gains is None else np.pad(gains, (0, len(kept) - len(gains)))
-
-
-def _distinct(points: Floats, probabilities: Floats) -> tuple[Ints, Floats]:
-    """The first row of each distinct scenario, and the probability of all its copies."""
-    seen: dict[bytes, int] = {}
-    # Adding zero turns -0.0 into 0.0.
-    original = [seen.setdefault(row.tobytes(), index) for index, row in enumerate(points + 0.0)]
-    first = np.array(list(seen.values()))
-    return first, np.bincount(original, probabilities)[first]
+        least_gain = -np.inf if penalty is None else max(penalty, ROUNDING * matrix.count)
+        # (3.33) counts each of N equally likely scenarios as one.
+        return selection.greedy(matrix, weights * matrix.count, size, least_gain, lazy=lazy)
+    if method == "forward":
+        return selection.greedy(matrix, weights, size, -np.inf, lazy=lazy)[0], None
+    if size == matrix.count:
+        return np.arange(size), None
+    if method == "backward":
+        return selection.backward(matrix, weights, size), None
+    return selection.medoids(matrix, weights, size, rng), None
 
 
 def _filled(kept: Ints, size: int, count: int) -> Ints:
     """Once everything that matters is kept, the first of the others make up the number."""
-    if len(kept) == size:
-        return kept
     return np.concatenate([kept, np.setdiff1d(np.arange(count), kept)[: size - len(kept)]])
 
 

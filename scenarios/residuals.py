@@ -7,15 +7,16 @@ rank at the new level. Ranks of one day stay together, which keeps the links acr
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 
-RANKS = 65
+# The outermost stop short of the extremes, or interpolation would fatten the tails.
+QUANTILES = np.linspace(0, 1, 65).clip(0.002, 0.998)
 MOST_LEVELS = 16
 ROWS_PER_LEVEL = 150
 
 
 def error_table(level: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
-    """Levels (levels,), their errors by rank (levels, RANKS), and each error's rank, 0 to 1."""
+    """Levels (levels,), their errors by rank (levels, ranks), and each error's rank, 0 to 1."""
     known = np.flatnonzero(np.isfinite(level) & np.isfinite(error))
     by_level = known[np.argsort(level.flat[known], kind="stable")]
     groups = np.array_split(by_level, int(np.clip(len(known) // ROWS_PER_LEVEL, 1, MOST_LEVELS)))
@@ -24,20 +25,12 @@ def error_table(level: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
     for group in groups:
         ordered = group[np.argsort(error.flat[group], kind="stable")]
         ranks.flat[ordered] = (np.arange(len(group)) + 0.5) / len(group)
-        # The outermost knots stop short of the extremes, or interpolation would fatten the tails.
-        table.append(np.quantile(error.flat[ordered], np.linspace(0, 1, RANKS).clip(0.002, 0.998)))
+        table.append(np.quantile(error.flat[ordered], QUANTILES))
     return np.array([level.flat[group].mean() for group in groups]), np.array(table), ranks
 
 
-def errors_at(level: Floats, rank: Floats, levels: Floats, table: Floats) -> Floats:
-    """The error of each rank at each level, interpolated in both."""
-    return at_ranks(
-        errors_by_rank(level, levels, table), np.arange(level.size), rank.ravel()
-    ).reshape(level.shape)
-
-
 def errors_by_rank(level: Floats, levels: Floats, table: Floats) -> Floats:
-    """(level.size, RANKS): the table's row for each level."""
+    """(level.size, ranks): the table's row for each level."""
     position = np.interp(level.ravel(), levels, np.arange(len(levels)))
     below = position.astype(np.intp)
     share = (position - below)[:, None]
@@ -45,11 +38,13 @@ def errors_by_rank(level: Floats, levels: Floats, table: Floats) -> Floats:
     return rows
 
 
-def at_ranks(rows: Floats, row: np.typing.NDArray[np.intp], rank: Floats) -> Floats:
-    position = rank * (RANKS - 1)
-    below = np.minimum(position.astype(np.intp), RANKS - 2)
+def at_ranks(table: Floats, row: Ints, rank: Floats) -> Floats:
+    """Each rank, 0 to 1, read off its row of a table whose last axis spans that range evenly."""
+    knots = table.shape[-1]
+    position = rank * (knots - 1)
+    below = position.astype(np.intp).clip(0, knots - 2)
     position -= below
-    below += row * RANKS
-    lower = rows.take(below)
-    between: Floats = lower + position * (rows.take(below + 1) - lower)
+    below += row * knots
+    lower = table.take(below)
+    between: Floats = lower + position * (table.take(below + 1) - lower)
     return between

@@ -1,4 +1,4 @@
-"""The ways of choosing scenarios. All are heuristics, and take distinct points."""
+"""The ways of choosing scenarios. All are heuristics."""
 
 import numpy as np
 
@@ -13,17 +13,16 @@ def greedy(
     matrix: Distances,
     weights: Floats,
     keep: int,
+    least_gain: float,
     *,
-    similarities: bool,
-    least_gain: float = -np.inf,
-    lazy: bool = True,
+    lazy: bool,
 ) -> tuple[Ints, Floats]:
     """Algorithm 1 or, on distances, fast forward selection: the picks in order, and their gains.
 
     A gain can only shrink, so an old one is a bound, and `lazy` renews only those that could win.
     The first pick is always kept. On distances its gain is minus the distance that it leaves.
     """
-    shares = weights.astype(np.float32)
+    similarities, shares = matrix.similar, weights.astype(np.float32)
     everyone = np.arange(matrix.count)
     sums = np.concatenate([block @ shares for block in matrix.blocks(everyone)])
     first = int(sums.argmax() if similarities else sums.argmin())

@@ -39,7 +39,7 @@ class ScenarioSet:
         """The least value that is not exceeded with probability `level`, for each entry."""
         levels = numbers(level, "The quantile level")
         if levels.min() < 0 or levels.max() > 1:
-            raise ScenarioError(f"A quantile level lies between 0 and 1, not at {level}.")
+            raise ScenarioError(f"A quantile level lies between 0 and 1, not at {levels}.")
         likely = self.probabilities > 0
         # Without the nudge, rounding in the summed probabilities could skip a scenario.
         nudged = np.where(levels < 1, np.maximum(levels - 1e-12, 0), 1)

@@ -61,6 +61,9 @@ class ArmaSettings(_Settings):
     max_ar: int = Field(3, ge=1, le=24, description="Highest autoregressive order tried.")
     max_ma: int = Field(3, ge=0, le=24, description="Highest moving-average order tried.")
     criterion: Literal["aic", "bic"] = Field("bic", description="What chooses the orders.")
+    correlation: Literal["series", "residuals"] = Field(
+        "series", description="Whose correlation across farms the noise is made to reproduce."
+    )
     curve: Literal["scatter", "mean", "lower", "upper"] = Field(
         "scatter", description="From speed to power: with the measured scatter, or on one curve."
     )
