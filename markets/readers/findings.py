@@ -27,9 +27,8 @@ class Findings:
         return self._reported
 
     def raise_problems(self) -> None:
-        files = list(dict.fromkeys(file for file, _, _ in self._problems))
         messages = []
-        for place in sorted(self._problems, key=lambda place: (files.index(place[0]), place[1])):
+        for place in sorted(self._problems, key=lambda place: place[:2]):
             file, row, column = place
             words = [
                 file,

@@ -104,6 +104,8 @@ def _remarks(case: Case) -> Iterator[str]:
     if len(set(days.values())) > 1 and not case.repeats:
         shortest = min(days, key=days.__getitem__)
         yield f"{shortest} is the shortest series, so the case ends with day {case.days - 1}."
+    if any(unit.commitment and unit.commitment.pmin_mw for unit in case.generators):
+        yield "pmin_mw holds only in unit commitment; floor_mw sets a minimum in the market."
     joined = {bus for line in case.grid.branches for bus in (line.from_bus, line.to_bus)}
     alone = [bus for bus in case.grid.buses if bus not in joined]
     if alone and len(case.grid.buses) > 1:

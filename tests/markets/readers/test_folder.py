@@ -177,12 +177,14 @@ def test_likely_slips_are_noted(folder, clean):
     files = {
         "wind.csv": "time,w1,w9\n" + "".join(f"{h},1,2\n" for h in range(24)),
         "buses.csv": clean["buses.csv"] + "Source: the operator\n",
+        "generators.csv": clean["generators.csv"].replace("ramp_up_mw_h", "pmin_mw"),
     }
     case = load_case(folder(files))
     assert case.days == 1
     assert case.notes == (
         "wind.csv: ignored columns: w9.",
         "wind.csv is the shortest series, so the case ends with day 0.",
+        "pmin_mw holds only in unit commitment; floor_mw sets a minimum in the market.",
         "No line reaches 1 of the buses, such as 'Source: the operator'.",
     )
 
