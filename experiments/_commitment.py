@@ -1,0 +1,116 @@
+"""What the unit commitment studies share: their days, timed runs, and the judging of claims."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from time import process_time
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import ValidationError
+
+from markets.arrays import HOURS, Floats
+from markets.case import Case
+from markets.commitment import (
+    Assessment,
+    CommitmentSettings,
+    Method,
+    MonteCarloSettings,
+    Problem,
+    Schedule,
+    assess,
+    commit,
+)
+from markets.errors import InputError
+from scenarios import EnsembleSettings, WindSettings
+from simulator.commitment import DayDraws
+
+METHODS: tuple[Method, ...] = ("deterministic", "interval", "stochastic", "robust")
+QUICK_HOURS = 2
+QUICK_WIND = WindSettings(
+    training_days=20, refit_days=1, ensemble=EnsembleSettings(learners=("bagging",), members=2)
+)
+LOAD_ERROR = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """A day's problem, with draws of its wind to plan on, and other draws to be tested on."""
+
+    problem: Problem
+    planning_mw: Floats  # (scenarios, hours, farms)
+    trial_mw: Floats  # (trials, hours, farms)
+    load_factor: Floats  # (trials, hours)
+
+    @classmethod
+    def draw(cls, case: Case, day: int, trials: int, quick: bool, seed: int = 1) -> Self:
+        """A quick day is a few hours long, with a small wind model."""
+        hours, count = (QUICK_HOURS, 50) if quick else (HOURS, 1000)
+        whole = Problem.for_day(case, day)
+        draws = DayDraws(case, day, QUICK_WIND if quick else None, seed)
+        series = {name: getattr(whole, name)[:hours] for name in ("load_mw", "wind_mw", "plant_mw")}
+        return cls(
+            replace(whole, **series),
+            draws.wind_mw(count, "commitment")[:, :hours],
+            draws.wind_mw(trials, "trials")[:, :hours],
+            draws.load_factor(trials, LOAD_ERROR, "trials")[:, :hours],
+        )
+
+    def centred(self, **changes: Any) -> Self:
+        """As in the dissertation, the central forecast is the mean of the scenarios."""
+        mean_mw = self.planning_mw.mean(axis=0)
+        return replace(self, problem=replace(self.problem, wind_mw=mean_mw, **changes))
+
+    def test(self, problem: Problem, schedule: Schedule, fast_start_h: int) -> Assessment:
+        settings = valid(MonteCarloSettings, trials=len(self.trial_mw), fast_start_h=fast_start_h)
+        return assess(problem, schedule, self.trial_mw, self.load_factor, settings)
+
+
+def valid(kind: Any, **values: Any) -> Any:
+    """Settings from a study's options."""
+    try:
+        return kind(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{first['loc'][0]} = {first['input']}: {first['msg']}.") from None
+
+
+def timed_commit(
+    label: str, problem: Problem, method: Method, settings: CommitmentSettings
+) -> tuple[Schedule, dict[str, Any]]:
+    """The schedule and its row of a table. The CPU time covers building, solving and checking."""
+    began = process_time()
+    schedule = commit(problem, method, settings)
+    cpu_s = process_time() - began
+    print(
+        f"{label}: {schedule.objective_usd:,.0f} $, {schedule.status}, {cpu_s:.1f} s",
+        file=sys.stderr,
+    )
+    return schedule, {
+        "status": schedule.status,
+        "objective_usd": schedule.objective_usd,
+        "bound_usd": float("nan") if schedule.bound_usd is None else schedule.bound_usd,
+        "gap": float("nan") if schedule.gap is None else schedule.gap,
+        "cpu_s": cpu_s,
+    }
+
+
+def markdown(table: pd.DataFrame, style: str = ",.1f") -> list[str]:
+    """A table's lines, with `style` for its fractional numbers."""
+    rows: list[Sequence[Any]] = [list(table.columns), ["---"] * table.shape[1]]
+    rows += table.itertuples(index=False)
+    cells = [[format(x, style) if isinstance(x, float) else str(x) for x in row] for row in rows]
+    return ["| " + " | ".join(row) + " |" for row in cells] + [""]
+
+
+def sign_of(least: float, most: float) -> int:
+    """+1 or -1 if a difference that lies in this range is surely above or below 0, or else 0."""
+    return 1 if least > 0 else -1 if most < 0 else 0
+
+
+def verdict(signs: Iterable[int]) -> tuple[str, str]:
+    """The verdict on a claim that several differences are all positive, and the count behind it."""
+    found = list(signs)
+    agree, disagree, open_ = found.count(1), found.count(-1), found.count(0)
+    word = "does not hold" if disagree else "holds" if agree and not open_ else "undecided"
+    return word, f"{agree} for, {disagree} against, {open_} undecided"
