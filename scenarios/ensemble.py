@@ -11,7 +11,7 @@ from scenarios.arrays import Bools, Floats, Ints, one_thread, whole_number
 from scenarios.errors import ScenarioError
 from scenarios.features import Features, Lead
 from scenarios.history import WindHistory
-from scenarios.residuals import at_ranks, error_table, errors_by_rank
+from scenarios.residuals import at_scores, error_table, errors_by_score
 from scenarios.sets import ScenarioSet
 from scenarios.settings import EnsembleSettings
 from scenarios.streams import stream
@@ -26,26 +26,33 @@ class EnsembleForecast:
 
     capacity_mw: Floats  # (farms,)
     members: Floats  # (days, members, 24, farms), per unit
-    error_ranks: Floats  # (past days, 24, farms); no days: members alone
+    error_scores: Floats  # (past days, 24, farms); no days: members alone
     levels: Floats  # (levels,)
-    errors: Floats  # (levels, ranks)
+    errors: Floats  # (levels, scores)
+    blend: Floats  # (): the most weight that a second error day gets
 
     def sample(self, index: int, count: int, rng: np.random.Generator) -> ScenarioSet:
         """Scenarios of the `index`-th of the days that were forecast."""
         members = self.members[index]
-        pairs = len(members) * max(len(self.error_ranks), 1)
+        pairs = len(members) * max(len(self.error_scores), 1)
         # No pair of member and error day comes twice before all have come once.
         rounds = -(-whole_number(count, "The number of scenarios", 1) // pairs)
         drawn = np.concatenate([rng.permutation(pairs) for _ in range(rounds)])[:count]
         error_day, member = np.divmod(drawn, len(members))
-        if not len(self.error_ranks):
+        if not len(self.error_scores):
             return ScenarioSet(members[member] * self.capacity_mw)
+        # Weights whose squares add up to one keep the scores' spread and correlation.
+        second_day = rng.integers(len(self.error_scores), size=count)
+        weight = self.blend * rng.uniform(-1, 1, (count, 1, 1))
+        weight[second_day == error_day] = 0
         values_mw = np.empty((count, *members.shape[1:]))
         rows = np.arange(members[0].size).reshape(members.shape[1:])
         for number, level in enumerate(members):
-            outcomes = errors_by_rank(level, self.levels, self.errors) + level.reshape(-1, 1)
-            per_unit = at_ranks(outcomes, rows, self.error_ranks[error_day[member == number]])
-            values_mw[member == number] = per_unit.clip(0, 1) * self.capacity_mw
+            outcomes = errors_by_score(level, self.levels, self.errors) + level.reshape(-1, 1)
+            own = member == number
+            scores = self.error_scores[error_day[own]] * np.sqrt(1 - weight[own] ** 2)
+            scores += self.error_scores[second_day[own]] * weight[own]
+            values_mw[own] = at_scores(outcomes, rows, scores).clip(0, 1) * self.capacity_mw
         values_mw.setflags(write=False)  # spares the set a copy
         return ScenarioSet(values_mw)
 
@@ -120,7 +127,8 @@ class Ensemble:
             chosen = history.checked_days(days, self._features.first_day)
             inputs = self._features.of(history, chosen)
             members = np.stack([member.predict(inputs) for member in self._members], axis=1)
-        return EnsembleForecast(history.capacity_mw, members, *self._errors)
+        blend = np.array(self.settings.blend)
+        return EnsembleForecast(history.capacity_mw, members, *self._errors, blend)
 
     def sample(self, history: WindHistory, day: int, count: int) -> ScenarioSet:
         rng = stream(self._seed, "sample", "ensemble", day)
@@ -205,8 +213,8 @@ class Ensemble:
                 "too few to take errors from. Give a longer history, or more members."
             )
         level = total[whole] / votes[whole, None, None]
-        levels, errors, ranks = error_table(level, targets[whole] - level)
-        return ranks, levels, errors
+        levels, errors, scores = error_table(level, targets[whole] - level)
+        return scores, levels, errors
 
 
 def _of_farms(inputs: Floats, farms: Ints) -> Floats:

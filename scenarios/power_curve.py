@@ -7,11 +7,13 @@ import numpy as np
 from scenarios.arrays import Floats, Ints, one_thread
 from scenarios.errors import ScenarioError
 from scenarios.history import WindHistory
-from scenarios.residuals import QUANTILES, at_ranks
+from scenarios.residuals import at_ranks
 
 KNOTS = 41
 LEAST_HOURS = 30  # for a knot to have a scatter of its own
 BOUNDS = (0.005, 0.995)
+# The outermost stop short of the extremes, or interpolation would fatten the tails.
+QUANTILES = np.linspace(0, 1, 65).clip(*BOUNDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,6 @@ def _fit_farm(knots: Floats, speed: Floats, power: Floats) -> tuple[Floats, Floa
     for knot in knots:
         distance = np.abs(speed - knot)
         reach = max(knots[1] / 2, np.partition(distance, LEAST_HOURS - 1)[LEAST_HOURS - 1])
-        rows.append(np.quantile(errors[distance <= reach], [*BOUNDS, *QUANTILES]))
-    table = np.array(rows)
-    return np.array([mean, mean + table[:, 0], mean + table[:, 1]]), table[:, 2:]
+        rows.append(np.quantile(errors[distance <= reach], QUANTILES))
+    scatter = np.array(rows)
+    return np.array([mean, mean + scatter[:, 0], mean + scatter[:, -1]]), scatter

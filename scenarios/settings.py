@@ -44,6 +44,9 @@ class EnsembleSettings(FeatureSettings):
     pooled: bool = Field(True, description="One model for all farms; false: one for each farm.")
     linear_first: bool = Field(True, description="Members learn what a linear fit leaves over.")
     residuals: bool = Field(True, description="Add whole days of out-of-bag errors.")
+    blend: float = Field(
+        0.7, ge=0, le=1, description="Most weight of a second error day, so that no draw repeats."
+    )
 
     @model_validator(mode="after")
     def _enough_candidates(self) -> Self:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scenarios.arrays import HOURS, Floats, Ints
-from scenarios.residuals import at_ranks
+from scenarios.residuals import at_scores
 
 PRIOR_DAYS = 30
 SCORES = np.linspace(-4, 4, 513)  # where the way back is tabulated
@@ -71,8 +71,7 @@ class Nataf:
 
 def from_scores(scores: Floats, inverse: Floats) -> Floats:
     """(2.10), with the farms on the last axis."""
-    rank = ((scores - SCORES[0]) / (SCORES[-1] - SCORES[0])).clip(0, 1)
-    return at_ranks(inverse, np.arange(len(inverse)), rank)
+    return at_scores(inverse, np.arange(len(inverse)), scores, SCORES[-1])
 
 
 class Normaliser:
