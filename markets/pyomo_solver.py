@@ -92,6 +92,7 @@ class PyomoSolver:
             # count time from the object's first solve, and its branch and bound from this one.
             spent = 0.0 if self._has_integers() else self._highs_seconds
             options["solver_options"] = {
+                "output_flag": False,  # or it prints when the model next changes
                 "time_limit": seconds + spent,
                 "objective_target": -inf if target is None else target,
             }

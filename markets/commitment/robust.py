@@ -9,6 +9,7 @@ from math import inf
 import numpy as np
 
 from markets.arrays import Floats
+from markets.commitment.algebra import Expression, total
 from markets.commitment.methods import Solved
 from markets.commitment.problem import Problem
 from markets.commitment.redispatch import Redispatch, Trial
@@ -23,7 +24,9 @@ _WINDS_A_ROUND = 3
 def robust(search: Search, problem: Problem, settings: CommitmentSettings) -> Solved:
     game = _Game(search, problem, settings)
     fresh = [problem.wind_mw]
-    while fresh and not game.over():
+    while (fresh or game.tilt) and not game.over():
+        if not fresh:  # only the tilt can now keep the gap open
+            game.tilt = 0.0
         game.guard_against(fresh)
         # Proving a master's gap is slow, and wasted while the adversary still has answers.
         relaxed = search.relax()
@@ -43,7 +46,11 @@ class _Game:
     def __init__(self, search: Search, problem: Problem, settings: CommitmentSettings) -> None:
         self._search, self._problem, self._gap = search, problem, settings.gap
         self._worst_usd = search.algebra.variable(-inf, inf)
-        search.algebra.minimise(search.switching.cost_usd + self._worst_usd)
+        self._spare_usd: list[Expression] = []  # by how much each known wind is not the worst
+        # With only the worst wind in the objective, the others' dispatches are all ties, on which
+        # the simplex method stalls. This share of their mean breaks the ties. The master can only
+        # get cheaper by it, so its bound stays true.
+        self.tilt = settings.gap / 2
         self._lines = np.zeros(problem.network.lines, dtype=bool)
         self._known: list[Floats] = []
         self.adversary = Adversary(problem, settings)
@@ -55,14 +62,18 @@ class _Game:
         return self._search.timed_out or self._search.closes(self.best[1].cost_usd, self._gap)
 
     def guard_against(self, winds_mw: list[Floats]) -> None:
+        search, algebra = self._search, self._search.algebra
         for wind_mw in winds_mw:
             self._known.append(wind_mw)
-            self._search.algebra.require(self._worst_usd >= self._search.operate(wind_mw).cost_usd)
+            self._spare_usd.append(spare_usd := algebra.variable(0.0, inf))
+            algebra.require(self._worst_usd == search.operate(wind_mw).cost_usd + spare_usd)
             # A wind found against one commitment may also be worse for an earlier one.
             if self.best is not None:
                 redispatch, worst = self.best
                 if (trial := redispatch.solve(wind_mw)).cost_usd > worst.cost_usd:
                     self.best = redispatch, trial
+        tilt_usd = self.tilt / len(self._known) * total(self._spare_usd)
+        algebra.minimise(search.switching.cost_usd + self._worst_usd - tilt_usd)
 
     def attack(self, master: Found) -> list[Floats]:
         """Keep the commitment if it is the best yet, and give winds that the master lacks."""
@@ -70,10 +81,11 @@ class _Game:
         trials = self.adversary.attack(redispatch, self._known)
         if self.best is None or trials[0].cost_usd < self.best[1].cost_usd:
             self.best = redispatch, trials[0]
+        known_usd = max(redispatch.solve(wind_mw).cost_usd for wind_mw in self._known)
         worse = [
             trial.dispatch.available_mw
             for trial in trials
-            if gap_of(trial.cost_usd, master.cost_usd) > max(self._gap / 10, 1e-9)
+            if gap_of(trial.cost_usd, known_usd) > max(self._gap / 10, 1e-9)
             and not any(np.array_equal(trial.dispatch.available_mw, old) for old in self._known)
         ]
         return _unlike(worse, self._problem.wind_mw)

@@ -50,6 +50,15 @@ def test_solves_a_model_again_as_it_changes(name):
     assert (outcome.objective, outcome.bound) == pytest.approx((31 / 3, 31 / 3))
 
 
+def test_a_new_objective_prints_nothing(capfd):
+    model = knapsack()
+    solver = PyomoSolver(model)
+    solver.solve()
+    model.worth.expr = sum(model.take.values())
+    assert solver.solve().objective == pytest.approx(2)
+    assert capfd.readouterr() == ("", "")
+
+
 def test_infeasibility_is_a_status():
     model = knapsack()
     model.too_many = pyo.Constraint(expr=sum(model.take.values()) >= 2.5)
