@@ -15,7 +15,7 @@ from experiments._output import panels, save_figure, save_summary, save_table
 from experiments._wind_rolling import Trial, boosted, rolled, trial
 from experiments._wind_tables import markdown, rts_gmlc, verdict
 from experiments.cli import Out, Quick
-from markets.arrays import HOURS
+from markets.arrays import HOURS, Floats
 from markets.errors import InputError
 from markets.readers import read_series
 from markets.rts import rts24, rts73
@@ -111,7 +111,9 @@ def _hour_ahead(quick: bool) -> pd.DataFrame:
     default = Ensemble(lead=lead).fit(training).forecast(history, days).members
     names = np.array(model.member_names)
     power, newest = history.per_unit(history.power_mw), lead.newest(np.array(days))
-    means = {name: members[:, names == name].mean(axis=1) for name in settings.learners}
+    means: dict[str, Floats] = {
+        name: members[:, names == name].mean(axis=1) for name in settings.learners
+    }
     means["default_ensemble"] = default.mean(axis=1)
     errors = {
         name: np.sqrt(np.mean((mean - power[newest + 1]) ** 2, axis=(0, 1)))

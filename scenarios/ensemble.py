@@ -173,6 +173,9 @@ class Ensemble:
         rng = stream(self._seed, f"member {variant}", learner.name, draw)
         *_, farms, features = self._features.inputs.shape
         bag = rng.choice(days, len(days))
+        # On a short history, a bootstrap may by chance leave too few days to take errors from.
+        while len(days) - len(set(bag)) < min(LEAST_ERROR_DAYS, len(days) // 2):
+            bag = rng.choice(days, len(days))
         width = max(1, round(self.settings.feature_share * features))
         columns = np.sort(rng.choice(features, width, replace=False))
         seed = int(rng.integers(2**31))

@@ -126,6 +126,13 @@ def test_a_short_ring_never_trains_on_the_day_forecast(model, days):
         assert len(changed.tomorrow(day)) == 40
 
 
+def test_one_member_on_the_shortest_ring_always_has_errors_to_draw():
+    lone = SMALL | {"learners": ["svr"]}
+    for seed in range(6):
+        wind = forecaster(DAY_AHEAD[: 16 * 24], None, seed=seed, ensemble=lone)
+        assert all(wind.tomorrow(day).values.std(axis=0).max() > 0 for day in range(16))
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
