@@ -1,10 +1,10 @@
-"""What the unit commitment studies share: their days, timed runs, and the judging of claims."""
+"""What the unit commitment studies share: their days, timed runs and tables."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from time import process_time
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import pandas as pd
 from pydantic import ValidationError
@@ -24,6 +24,11 @@ from markets.commitment import (
 from markets.errors import InputError
 from scenarios import EnsembleSettings, WindSettings
 from simulator.commitment import DayDraws
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+_Size = TypeVar("_Size", bound="DataclassInstance")
 
 METHODS: tuple[Method, ...] = ("deterministic", "interval", "stochastic", "robust")
 QUICK_HOURS = 2
@@ -75,6 +80,16 @@ def valid(kind: Any, **values: Any) -> Any:
         raise InputError(f"{first['loc'][0]} = {first['input']}: {first['msg']}.") from None
 
 
+def sized(size: _Size, **options: Any) -> _Size:
+    """A study's size, with the options that were given. Lists are put in rising order."""
+    given = {
+        name: tuple(sorted(set(value))) if isinstance(value, list) else value
+        for name, value in options.items()
+        if value is not None
+    }
+    return replace(size, **given)
+
+
 def timed_commit(
     label: str, problem: Problem, method: Method, settings: CommitmentSettings
 ) -> tuple[Schedule, dict[str, Any]]:
@@ -101,16 +116,3 @@ def markdown(table: pd.DataFrame, style: str = ",.1f") -> list[str]:
     rows += table.itertuples(index=False)
     cells = [[format(x, style) if isinstance(x, float) else str(x) for x in row] for row in rows]
     return ["| " + " | ".join(row) + " |" for row in cells] + [""]
-
-
-def sign_of(least: float, most: float) -> int:
-    """+1 or -1 if a difference that lies in this range is surely above or below 0, or else 0."""
-    return 1 if least > 0 else -1 if most < 0 else 0
-
-
-def verdict(signs: Iterable[int]) -> tuple[str, str]:
-    """The verdict on a claim that several differences are all positive, and the count behind it."""
-    found = list(signs)
-    agree, disagree, open_ = found.count(1), found.count(-1), found.count(0)
-    word = "does not hold" if disagree else "holds" if agree and not open_ else "undecided"
-    return word, f"{agree} for, {disagree} against, {open_} undecided"

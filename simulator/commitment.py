@@ -118,6 +118,8 @@ def commit_day(
         return CommittedDay(problem, commit(problem, method, settings), None, ())
     if not 0 <= load_error <= 1:
         raise InputError(f"The load error is a share from 0 to 1, not {load_error}.")
+    if not np.isfinite(lost_load_usd_mwh):
+        raise InputError(f"The price of lost load must be finite, not {lost_load_usd_mwh}.")
     case = case if isinstance(case, Case) else load_case(case)
     if not any(generator.commitment for generator in case.generators):
         warnings.warn(f"'{case.name}' has no commitment data: every unit is on.", stacklevel=2)

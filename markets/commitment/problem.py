@@ -119,8 +119,8 @@ class Problem:
         most_mwh = self.hours * stores.power_mw
         lowest = self.morning_mwh - most_mwh / stores.discharge_efficiency
         highest = self.morning_mwh + most_mwh * stores.charge_efficiency
-        target: Floats = self.target_soc_mwh.clip(0.0, stores.energy_mwh).clip(lowest, highest)
-        return target
+        target_mwh = np.clip(self.target_soc_mwh, 0.0, stores.energy_mwh)
+        return np.asarray(np.clip(target_mwh, lowest, highest), dtype=float)
 
     @cached_property
     def unmet_usd_mwh(self) -> Floats:

@@ -67,7 +67,7 @@ class Search:
         """The best commitment found, within the gap unless time has run out."""
         relaxed = self.relax()
         best = None if relaxed is None else self.round(relaxed, gap)
-        if relaxed is not None and (best is None or not self.closes(best.cost_usd, gap)):
+        if relaxed is not None and not self._done(best, gap):
             # Whole units often need a peaker's help in hours where fractions of units did not.
             peakers = np.array([unit.data.min_up_h <= 1 for unit in self._problem.units], bool)
             best = _cheaper(best, self.round(relaxed, gap, peakers & self.switching.may))
@@ -86,11 +86,21 @@ class Search:
         """The best commitment that keeps the relaxation's whole decisions, or adds a `spare`."""
         self._restrict(relaxed > 1 - _WHOLE, (relaxed > _WHOLE) | spare, whole=True)
         outcome = self._solve(gap=gap / 2, target=self._target_usd(gap), may_fail=True)
-        return None if outcome.objective is None else self.price(values(self.switching.on) > 0.5)
+        found = None if outcome.objective is None else self.price(values(self.switching.on) > 0.5)
+        return _cheaper(found, self._round_up(relaxed)) if self.timed_out else found
+
+    def _round_up(self, relaxed: Floats) -> Found | None:
+        """For when time has run out: run every unit of which the relaxation runs a part."""
+        while (np.abs(relaxed - relaxed.round()) > _WHOLE).any():
+            self._restrict(relaxed > _WHOLE, self.switching.may, whole=False)
+            if self._solver.solve().objective is None:
+                return None
+            relaxed = values(self.switching.on)
+        return self.price(relaxed > 0.5)
 
     def branch(self, best: Found | None, gap: float) -> Found:
         """Solve the full program, until the gap closes with every line limit met."""
-        while not self.timed_out and (best is None or not self.closes(best.cost_usd, gap)):
+        while not self._done(best, gap):
             self._restrict(self.switching.must, self.switching.may, whole=True, start=best)
             outcome = self._solve(gap=gap, target=self._target_usd(gap), warm=best is not None)
             self._learn(outcome)
@@ -117,6 +127,9 @@ class Search:
             if not self._watch_lines(dispatches):
                 return Found(on, outcome.objective, dispatches)
         return None
+
+    def _done(self, best: Found | None, gap: float) -> bool:
+        return self.timed_out or (best is not None and self.closes(best.cost_usd, gap))
 
     def _solve(
         self,

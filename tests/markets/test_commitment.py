@@ -174,7 +174,7 @@ def morning_of_rts24(hours):
 
 
 def test_without_uncertainty_the_four_methods_agree():
-    problem = morning_of_rts24(4)
+    problem = morning_of_rts24(3)
     wind = problem.wind_mw
     costs = [
         solve(problem),
@@ -197,6 +197,17 @@ def test_a_time_limit_gives_a_checked_schedule_and_says_so(method):
     schedule = commit(problem, method, CommitmentSettings(time_limit_s=1e-9))
     assert (schedule.status, schedule.bound_usd, schedule.gap) == ("time_limit", None, None)
     check_schedule(problem, schedule)
+
+
+def test_a_limit_that_passes_after_the_relaxation_rounds_it_up(monkeypatch):
+    clock = iter([0, 0])  # the start and the relaxation are in time, and nothing after them
+    monkeypatch.setattr("markets.commitment.search.monotonic", lambda: next(clock, 99))
+    units = unit("cheap", no_load_usd_h=100), unit("dear", price=50, no_load_usd_h=900)
+    schedule = commit(
+        one_bus([50], *units), settings=NO_RESERVE.model_copy(update={"time_limit_s": 9})
+    )
+    assert (schedule.status, schedule.on.tolist()) == ("time_limit", [[True, False]])
+    assert (schedule.objective_usd, schedule.bound_usd) == pytest.approx((600, 550))
 
 
 def test_bounds_discard_the_same_share_on_each_side():

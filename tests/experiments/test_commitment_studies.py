@@ -1,0 +1,64 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments import _commitment_claims as claims
+from experiments.cli import main
+from markets.commitment import Assessment
+
+
+def study(name, out):
+    with pytest.raises(SystemExit) as stopped:
+        main([name, "--out", str(out), "--quick"])
+    assert not stopped.value.code
+
+
+def run(cost, bound, trials=(0.0, 0.0), cpu_s=1.0, status="optimal"):
+    row = {"objective_usd": cost, "bound_usd": bound, "cpu_s": cpu_s, "status": status}
+    return claims.Run(row, Assessment(cost, True, *[np.array(trials, float)] * 6))
+
+
+def test_a_difference_within_the_gap_is_undecided():
+    assert claims.planned_above(run(103, 101), run(100, 99)) == 1
+    assert claims.planned_above(run(103, 99.5), run(100, 99)) == 0
+    assert claims.planned_above(run(100, 99), run(103, 101)) == -1
+    assert claims.planned_above(run(500, np.nan), run(100, 99)) == 0
+    base = np.array([100, 300, 200, 150])
+    assert claims.actual_above(run(9, 8, base + 2), run(9, 8, base)) == 1
+    assert claims.actual_above(run(9, 6, base + 2), run(9, 8, base)) == 0
+    assert claims.actual_above(run(9, 9, base + np.array([9, 0, 0, 0])), run(9, 9, base)) == 0
+
+
+def test_a_run_that_was_cut_short_is_never_called_faster():
+    cut = run(1, 1, cpu_s=5, status="time_limit")
+    assert claims.slower(run(1, 1, cpu_s=9), cut) == 0
+    assert claims.slower(cut, run(1, 1, cpu_s=2)) == 1
+
+
+def test_verdicts():
+    table = claims.judged({"a": [1, 1], "b": [1, 0], "c": [1, 0, -1], "d": []})
+    assert table.verdict.tolist() == ["holds", "undecided", "does not hold", "undecided"]
+
+
+def test_reduction_commitment(tmp_path):
+    study("reduction-commitment", tmp_path)
+    assert all((tmp_path / f"table_3_{number}.csv").exists() for number in range(1, 11))
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    for _, day in runs[runs.technique == "interval"].groupby("correlation"):
+        narrow, wide = day.itertuples()
+        assert wide.objective_usd >= narrow.bound_usd
+
+
+def test_storage_value(tmp_path):
+    study("storage-value", tmp_path)
+    assert (tmp_path / "figure_4_5.png").exists()
+    assert all((tmp_path / f"table_4_{number}.csv").exists() for number in (7, 12, 17, 18))
+    # Storage may always stay idle, so it cannot raise the optimal cost.
+    assert (pd.read_csv(tmp_path / "savings.csv").at_most >= -1e-6).all()
+
+
+def test_commitment_speed(tmp_path):
+    study("commitment-speed", tmp_path)
+    table = pd.read_csv(tmp_path / "methods.csv").dropna()
+    assert table.task.tolist() == ["deterministic", "interval", "stochastic", "robust"]
+    assert (table.gap <= 0.01 + 1e-9).all()
