@@ -1,0 +1,134 @@
+"""A thin adapter to HiGHS that turns every bad return status into an error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from highspy import HighsModelStatus, HighsStatus, HighsVarType
+from highspy._core import _Highs
+
+from markets.arrays import Floats, Ints
+from markets.errors import SolveError
+
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "threads": 1,
+    # The programs are small, well scaled and solved again many times, so set-up work never pays.
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+
+
+class InfeasibleError(SolveError):
+    """The solver proved that no solution exists."""
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Matrix entries of new rows or columns: `major` counts the new ones from 0, in order."""
+
+    major: Ints
+    minor: Ints
+    value: Floats
+
+    def packed(self, count: int) -> tuple[int, Ints, Ints, Floats]:
+        starts = np.searchsorted(self.major, np.arange(count))
+        return len(self.value), starts, self.minor, self.value
+
+
+NO_ENTRIES = Entries(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
+
+
+def _check(status: HighsStatus, action: str) -> None:
+    if status == HighsStatus.kError:
+        raise SolveError(f"HiGHS refused to {action}.")
+
+
+class Highs:
+    """A minimisation that keeps its basis between solves."""
+
+    def __init__(self) -> None:
+        self._highs = _Highs()
+        self.set_options(**_OPTIONS)
+
+    def set_options(self, **options: bool | int | float | str) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value), f"set {name} to {value}")
+
+    def copy(self) -> "Highs":
+        """The same program and basis, to be changed apart."""
+        twin = Highs()
+        _check(twin._highs.passModel(self._highs.getLp()), "copy a program")
+        basis = self._highs.getBasis()
+        if basis.valid:
+            _check(twin._highs.setBasis(basis), "copy a basis")
+        return twin
+
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: Entries = NO_ENTRIES
+    ) -> Ints:
+        first, count = self._highs.getNumCol(), len(cost)
+        status = self._highs.addCols(count, cost, lower, upper, *entries.packed(count))
+        _check(status, "add columns")
+        return np.arange(first, first + count)
+
+    def add_rows(self, lower: Floats, upper: Floats, entries: Entries) -> Ints:
+        first, count = self._highs.getNumRow(), len(lower)
+        _check(self._highs.addRows(count, lower, upper, *entries.packed(count)), "add rows")
+        return np.arange(first, first + count)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _check(self._highs.changeColsCost(len(columns), columns, cost), "change costs")
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper), "change bounds")
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "change row bounds")
+
+    def make_integer(self, columns: Ints) -> None:
+        kinds = np.full(len(columns), int(HighsVarType.kInteger), dtype=np.uint8)
+        _check(self._highs.changeColsIntegrality(len(columns), columns, kinds), "set integrality")
+        self.set_options(presolve="on")
+
+    def solve(self) -> tuple[Floats, Floats]:
+        """The optimal column values and row duals; anything short of an optimum raises."""
+        status = self._run()
+        if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible):
+            # A long chain of warm starts can lose accuracy that a cold start does not.
+            self._highs.clearSolver()
+            status = self._run()
+        if status != HighsModelStatus.kOptimal:
+            raise self._failure(status)
+        solution = self._highs.getSolution()
+        values, duals = solution.col_value, solution.row_dual
+        return np.fromiter(values, float, len(values)), np.fromiter(duals, float, len(duals))
+
+    def solve_mixed(self) -> tuple[Floats, float]:
+        """The best column values found within the node limit, and their gap to the bound."""
+        status, solution = self._run(), self._highs.getSolution()
+        usable = (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit)
+        if status not in usable or not solution.value_valid:
+            raise self._failure(status)
+        return np.array(solution.col_value), self.objective - self._highs.getInfo().mip_dual_bound
+
+    @property
+    def objective(self) -> float:
+        return self._highs.getObjectiveValue()
+
+    def _run(self) -> HighsModelStatus:
+        failed = self._highs.run() == HighsStatus.kError
+        if failed and self._highs.getModelStatus() == HighsModelStatus.kNotset:
+            # HiGHS refuses one thread if other code in this process has started it with more.
+            _Highs.resetGlobalScheduler(True)
+            failed = self._highs.run() == HighsStatus.kError
+        return HighsModelStatus.kSolveError if failed else self._highs.getModelStatus()
+
+    def _failure(self, status: HighsModelStatus) -> SolveError:
+        error = InfeasibleError if status == HighsModelStatus.kInfeasible else SolveError
+        return error(f"HiGHS ended with status '{self._highs.modelStatusToString(status)}'.")
+
+    def infeasibility_proof(self) -> Floats | None:
+        """Row multipliers that show the last solve to be infeasible, if HiGHS has them."""
+        status, found, ray = self._highs.getDualRay()
+        return np.asarray(ray, dtype=float) if found and status == HighsStatus.kOk else None

@@ -1,0 +1,213 @@
+"""Solves a staircase LP exactly while showing HiGHS only the part of it that matters.
+
+Most offers are far from the margin and most limits are slack. So a column rests at a bound until
+its reduced cost asks for it, and a row is left out until it is violated. A solve returns only when
+no column and no row of the whole program objects, so the answer is the whole program's optimum.
+"""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markets.arrays import Bools, Floats, Ints
+from markets.highs import Entries, Highs, InfeasibleError
+from markets.staircase import Staircase
+
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Floats  # (periods, columns)
+    duals: Floats  # (periods, rows)
+    cost: float  # of x alone
+    objective: float  # with the cost of any columns that a caller added
+    highs_values: Floats  # by HiGHS's index, for columns that a caller added to `Program.highs`
+
+
+class Program:
+    """`rest` is a guess at the solution, with every column outside `active` at a bound."""
+
+    def __init__(self, lp: Staircase, rest: Floats, active: Bools) -> None:
+        self.lp = _own(lp)
+        self.highs = Highs()
+        # HiGHS holds each column's distance from rest, so that a new column moves no row bound.
+        self._rest = rest
+        self._rest_activity = lp.activity(rest)
+        self._column = np.full(lp.cost.shape, -1)  # HiGHS's index of each column, or -1
+        self._row = np.full(lp.row_lower.shape, -1)
+        self._columns = np.zeros(0, np.intp)  # flat position of each of HiGHS's columns
+        self._rows = np.zeros(0, np.intp)
+        # The way in which each resting column can move: +1, -1, or 0 if it is active or fixed.
+        self._way = (rest < lp.upper) * 1.0 - (rest > lp.lower)
+        self._add_columns(active | ((rest > lp.lower) & (rest < lp.upper)))
+        self._add_rows((lp.row_lower == lp.row_upper) | self._violated(self._rest_activity))
+
+    def copy(self) -> "Program":
+        """The same program, with all that this one has learnt, to be changed apart."""
+        twin = copy.copy(self)
+        twin.lp, twin.highs = _own(self.lp), self.highs.copy()
+        twin._column, twin._row, twin._way = self._column.copy(), self._row.copy(), self._way.copy()
+        return twin
+
+    def set_cost(self, where: tuple[slice | Ints, slice | Ints], cost: Floats) -> None:
+        self.lp.cost[where] = cost
+        index = self._column[where]
+        shown = index >= 0
+        self.highs.set_costs(index[shown], self.lp.cost[where][shown])
+
+    def set_bounds(
+        self, where: tuple[slice | Ints, slice | Ints], lower: Floats | float, upper: Floats | float
+    ) -> None:
+        self.lp.lower[where], self.lp.upper[where] = lower, upper
+        index, rest = self.columns(where).ravel(), self._rest[where]
+        lower, upper = self.lp.lower[where] - rest, self.lp.upper[where] - rest
+        self.highs.set_bounds(index, lower.ravel(), upper.ravel())
+
+    def set_equalities(self, period: int, rows: Ints, value: Floats) -> None:
+        """Move the right-hand side of rows that were equalities from the start."""
+        self.lp.row_lower[period, rows] = self.lp.row_upper[period, rows] = value
+        shifted = value - self._rest_activity[period, rows]
+        self.highs.set_row_bounds(self._row[period, rows], shifted, shifted)
+
+    def rows(self, period: int, rows: Ints) -> Ints:
+        """HiGHS's indices of rows that were equalities from the start."""
+        return self._row[period, rows]
+
+    def columns(self, where: tuple[slice | Ints, slice | Ints]) -> Ints:
+        """HiGHS's indices of these columns, which are shown to it if they were not."""
+        if (self._column[where] < 0).any():
+            wanted = np.zeros(self._column.shape, dtype=bool)
+            wanted[where] = True
+            self._add_columns(wanted)
+        return self._column[where]
+
+    def solve(self) -> Solution:
+        while True:
+            try:
+                values, duals = self.highs.solve()
+            except InfeasibleError:
+                if not self._add_relief():
+                    raise
+                continue
+            x, duals = self._expand(values), self._spread(duals)
+            rows = self._violated(self.lp.activity(x)) & (self._row < 0)
+            gain = (self.lp.worth(duals) - self.lp.cost) * self._way
+            if not rows.any() and gain.max() <= _TOLERANCE:
+                objective = self.highs.objective + float(np.vdot(self._rest, self.lp.cost))
+                return Solution(x, duals, float(np.vdot(x, self.lp.cost)), objective, values)
+            self._add_columns(_best(gain))
+            self._add_rows(rows)
+
+    def solve_mixed(self) -> tuple[Floats, float]:
+        """With integer columns added: HiGHS's values, and the gap between objective and bound."""
+        self._add_columns(self._way != 0)  # there are no duals to say which ones matter
+        while True:
+            values, gap = self.highs.solve_mixed()
+            rows = self._violated(self.lp.activity(self._expand(values))) & (self._row < 0)
+            if not rows.any():
+                return values, gap
+            self._add_rows(rows)
+
+    def _expand(self, values: Floats) -> Floats:
+        x = self._rest.copy()
+        x.ravel()[self._columns] += values[self._column.ravel()[self._columns]]
+        return x
+
+    def _spread(self, by_highs_row: Floats) -> Floats:
+        full = np.zeros(self._row.shape)
+        full.ravel()[self._rows] = by_highs_row[self._row.ravel()[self._rows]]
+        return full
+
+    def _violated(self, activity: Floats) -> Bools:
+        lp = self.lp
+        return (activity > lp.row_upper + _TOLERANCE) | (activity < lp.row_lower - _TOLERANCE)
+
+    def _add_relief(self) -> bool:
+        """Show HiGHS the columns that could end an infeasibility. False if there are none."""
+        wanted = self._way != 0
+        proof = self.highs.infeasibility_proof()
+        if proof is not None:
+            helpful = self.lp.worth(self._spread(proof)) * self._way > _TOLERANCE
+            wanted = helpful if helpful.any() else wanted
+        self._add_columns(wanted)
+        return bool(wanted.any())
+
+    def _add_columns(self, wanted: Bools) -> None:
+        wanted = wanted & (self._column < 0)
+        new = np.flatnonzero(wanted)
+        if not len(new):
+            return
+        lp, rest = self.lp, self._rest.ravel()[new]
+        row, column, value = self._entries(self._rows, wanted)
+        order = np.argsort(column, kind="stable")
+        row = self._row.ravel()[self._rows[row[order]]]
+        entries = Entries(np.searchsorted(new, column[order]), row, value[order])
+        self._column.ravel()[new] = self.highs.add_columns(
+            lp.cost.ravel()[new],
+            lp.lower.ravel()[new] - rest,
+            lp.upper.ravel()[new] - rest,
+            entries,
+        )
+        self._way.ravel()[new] = 0.0
+        self._columns = np.concatenate([self._columns, new])
+
+    def _add_rows(self, wanted: Bools) -> None:
+        new = np.flatnonzero(wanted)
+        if not len(new):
+            return
+        lp, rest = self.lp, self._rest_activity.ravel()[new]
+        # A limit that links periods comes with its few columns, without which it cannot be met.
+        period, kind = np.nonzero(wanted[:, lp.first_linking_row :])
+        row, column = np.nonzero(lp.previous[kind])
+        linked = np.zeros(self._column.shape, dtype=bool)
+        linked[period[row], column] = True
+        linked[np.maximum(period[row] - 1, 0), column] = True
+        self._add_columns(linked)
+        row, column, value = self._entries(new, self._column >= 0)
+        order = np.argsort(row, kind="stable")
+        self._row.ravel()[new] = self.highs.add_rows(
+            lp.row_lower.ravel()[new] - rest,
+            lp.row_upper.ravel()[new] - rest,
+            Entries(row[order], self._column.ravel()[column[order]], value[order]),
+        )
+        self._rows = np.concatenate([self._rows, new])
+
+    def _entries(self, rows: Ints, columns: Bools) -> tuple[Ints, Ints, Floats]:
+        """The non-zeros where these rows and columns meet: place in `rows`, flat column, value."""
+        lp, width = self.lp, columns.shape[1]
+        period, kind = np.divmod(rows, len(lp.current))
+        earlier, linking = period - 1, kind - lp.first_linking_row
+        touched = columns.any(axis=1)
+        parts = []
+        for matrix, periods, kinds, chosen in (
+            (lp.current, period, kind, np.flatnonzero(touched[period])),
+            (
+                lp.previous,
+                earlier,
+                linking,
+                np.flatnonzero((linking >= 0) & (earlier >= 0) & touched[earlier]),
+            ),
+        ):
+            row, column = np.nonzero(columns[periods[chosen]] & (matrix[kinds[chosen]] != 0))
+            row = chosen[row]
+            parts.append((row, periods[row] * width + column, matrix[kinds[row], column]))
+        row, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return row, column, value
+
+
+def _own(lp: Staircase) -> Staircase:
+    changing = ("cost", "lower", "upper", "row_lower", "row_upper")
+    return replace(lp, **{key: getattr(lp, key).copy() for key in changing})
+
+
+def _best(gain: Floats) -> Bools:
+    """The few columns of each period that gain most: one extreme dual would call for them all."""
+    count = min(gain.shape[1], max(6, gain.shape[1] // 25))
+    wanted = gain > _TOLERANCE
+    crowded = np.flatnonzero(wanted.sum(axis=1) > count)
+    if len(crowded):
+        least = np.partition(gain[crowded], -count, axis=1)[:, [-count]]
+        wanted[crowded] &= gain[crowded] >= least
+    return wanted

@@ -1,0 +1,34 @@
+"""The blend of mean and CVaR with which tomorrow's profit is judged, (5.28)-(5.31)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markets.arrays import Floats
+
+
+def tail_weights(profit_usd: Floats, probabilities: Floats, level: float) -> Floats:
+    """The weights, summing to 1, of the worst `1 - level` of outcomes."""
+    order = np.argsort(profit_usd, kind="stable")
+    reached = np.minimum(np.cumsum(probabilities[order]), 1 - level)
+    weights = np.empty(len(order))
+    weights[order] = np.diff(reached, prepend=0.0) / (1 - level)
+    return weights
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    probabilities: Floats  # (scenarios,)
+    discount: float
+    cvar_weight: float = 0.0
+    cvar_level: float = 0.9
+
+    def weights(self, profit_usd: Floats) -> Floats:
+        """What a dollar in each scenario is worth today, at these profits."""
+        tail = tail_weights(profit_usd, self.probabilities, self.cvar_level)
+        mean = (1 - self.cvar_weight) * self.probabilities
+        return self.discount * (self.cvar_weight * tail + mean)
+
+    def value_usd(self, profit_usd: Floats) -> float:
+        """Tomorrow's term in (5.27)."""
+        return float(self.weights(profit_usd) @ profit_usd)
