@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.case import Case, Generator, Storage
+from markets.case import Case, Generator, Plant, Storage
 
 
 class Fleet:
@@ -38,7 +38,8 @@ class Fleet:
 
     def cost_usd(self, output_mw: Floats) -> Floats:
         """The true cost of these outputs, in their shape."""
-        return (self.blocks_at(output_mw) * self.block_usd_mwh) @ self.membership
+        cost: Floats = (self.blocks_at(output_mw) * self.block_usd_mwh) @ self.membership
+        return cost
 
 
 class Stores:
@@ -70,4 +71,22 @@ class Assets:
         self.stores = Stores(case.storage, locate(device.bus for device in case.storage))
         self.renewables = (*case.farms, *case.plants)
         self.renewable_bus = locate(plant.bus for plant in self.renewables)
+        self.units: tuple[Generator | Plant | Storage, ...] = (
+            *case.generators,
+            *self.renewables,
+            *case.storage,
+        )
+        self.unit_kind = (
+            *["thermal"] * len(case.generators),
+            *(plant.kind for plant in self.renewables),
+            *["storage"] * len(case.storage),
+        )
+        self.unit_bus = locate(unit.bus for unit in self.units)
+        self.first_storage = len(self.units) - len(case.storage)
+        self.accounts: dict[tuple[str, str], list[int]] = {}  # (owner, kind): its units
+        for index, (unit, kind) in enumerate(zip(self.units, self.unit_kind, strict=True)):
+            self.accounts.setdefault((unit.owner, kind), []).append(index)
+        self.unit_account = np.zeros(len(self.units), np.intp)
+        for account, units in enumerate(self.accounts.values()):
+            self.unit_account[units] = account
         self.load_bus: Ints = np.flatnonzero(case.load_mw.max(axis=0) > 0)

@@ -101,12 +101,11 @@ class OfferTrial:
         self._program = start_program(market.matrix(), market.layout)
 
     def clear(self, units: Ints, multipliers: Floats) -> tuple[Floats, Floats]:
-        """The output of these units and the prices at their buses, each (hours, units)."""
+        """Every generator's output and every bus's price, with these units' offers changed."""
         at, fleet = self._market.layout, self._market.assets.fleet
         changed = self._market.multipliers.copy()
         changed[units] = multipliers
         offers = fleet.block_usd_mwh * changed[fleet.block_unit]
         self._program.set_cost((slice(None), at.block), offers)
         solution = self._program.solve()
-        output = solution.x[:, at.block] @ fleet.membership[:, units]
-        return output, at.prices(solution.duals)[:, fleet.bus[units]]
+        return solution.x[:, at.block] @ fleet.membership, at.prices(solution.duals)

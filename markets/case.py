@@ -97,6 +97,22 @@ class Case:
         series = (self.load_mw, self.wind_mw, self.plant_mw)
         return min(len(values) for values in series if values.shape[1]) // HOURS
 
+    def load_on(self, day: int) -> Floats:
+        """(24, buses)"""
+        return _read_only(day_of(self.load_mw, day))
+
+    def available_mw(self, day: int, actual: bool = False) -> Floats:
+        """(24, farms and then plants), by the day-ahead forecast unless `actual`."""
+        wind = self.wind_actual_mw if actual and self.wind_actual_mw is not None else self.wind_mw
+        return _read_only(np.hstack([day_of(wind, day), day_of(self.plant_mw, day)]))
+
+
+def _read_only(values: Floats) -> Floats:
+    """Users' strategies see these arrays, and must not change the market through them."""
+    view = np.asarray(values, dtype=float).view()
+    view.setflags(write=False)
+    return view
+
 
 def day_of(series: Floats, day: int) -> Floats:
     """The 24 rows of one day, reading the series as a ring."""

@@ -45,6 +45,25 @@ class Clearing:
         return self.discharge_mw - self.charge_mw
 
     @cached_property
+    def injection_mw(self) -> Floats:
+        """(hours, units): generators, then farms and plants, then storage."""
+        return np.hstack([self.output_mw, self.renewable_mw, self.storage_mw])
+
+    def slack_cost_usd(self) -> Floats:
+        """(hours, buses): what lost load, flexible load and surplus cost at their prices."""
+        settings, loaded = self.market.settings, self.market.assets.load_bus
+        cost = (
+            self.lost_mw * settings.lost_load_usd_mwh + self.surplus_mw * settings.surplus_usd_mwh
+        )
+        prices = [step.price_usd_mwh for step in settings.flexible_load]
+        steps, left = self.market.sheddable_mw()[0], self.flexible_mw[:, loaded]
+        for step in np.argsort(prices):  # the load that bids least stays away first
+            away = np.minimum(left, steps[:, step])
+            cost[:, loaded] += away * prices[step]
+            left = left - away
+        return cost
+
+    @cached_property
     def served_mw(self) -> Floats:
         """(hours, buses): what settles as load, surplus included."""
         return self.market.load_mw - self.flexible_mw - self.lost_mw + self.surplus_mw

@@ -1,6 +1,6 @@
 """One day's market, (5.45)-(5.59), and its matrix form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,8 +24,9 @@ class ChargeLimits:
     most_tonight_mwh: Floats
 
     @classmethod
-    def untracked(cls, devices: int) -> "ChargeLimits":
-        return cls(np.zeros(devices, dtype=bool), *np.zeros((3, devices)))
+    def untracked(cls, morning_mwh: Floats) -> "ChargeLimits":
+        devices = len(morning_mwh)
+        return cls(np.zeros(devices, dtype=bool), morning_mwh, *np.zeros((2, devices)))
 
     def tracking(
         self, devices: Ints, morning_mwh: Floats, least_mwh: Floats, most_mwh: Floats
@@ -64,7 +65,13 @@ class MarketDay:
     def offer_usd_mwh(self) -> Floats:
         """(blocks,)"""
         fleet = self.assets.fleet
-        return fleet.block_usd_mwh * self.multipliers[fleet.block_unit]
+        offers: Floats = fleet.block_usd_mwh * self.multipliers[fleet.block_unit]
+        return offers
+
+    def dispatching(self, devices: Ints) -> "MarketDay":
+        """This market, with these devices at the ISO's disposal at their operating cost."""
+        at_cost = Orders.at_cost(self.assets.stores, self.hours).of(devices)
+        return replace(self, orders=self.orders.replacing(devices, at_cost))
 
     def output_limits_mw(self) -> tuple[Floats, Floats]:
         """Least and most output, each (hours, generators)."""

@@ -1,6 +1,7 @@
 """A thin adapter to HiGHS that turns every bad return status into an error."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from highspy import HighsModelStatus, HighsStatus, HighsVarType
@@ -48,7 +49,7 @@ class Highs:
     """A minimisation that keeps its basis between solves."""
 
     def __init__(self) -> None:
-        self._highs = _Highs()
+        self._highs: Any = _Highs()  # its type stubs lack methods that it has
         self.set_options(**_OPTIONS)
 
     def set_options(self, **options: bool | int | float | str) -> None:
@@ -114,7 +115,7 @@ class Highs:
 
     @property
     def objective(self) -> float:
-        return self._highs.getObjectiveValue()
+        return float(self._highs.getObjectiveValue())
 
     def _run(self) -> HighsModelStatus:
         failed = self._highs.run() == HighsStatus.kError

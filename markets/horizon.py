@@ -102,7 +102,7 @@ class Tomorrow:
         self._cut(np.arange(len(self._scenarios)), soc_mwh)
 
     def tonight_mwh(self, today: Solution) -> Floats:
-        return today.x[-1, self._soc_columns]
+        return np.asarray(today.x[-1, self._soc_columns])
 
     def estimates_usd(self, soc_mwh: Floats) -> Floats:
         """Each scenario's value by the cuts: exact where it was solved, and too high elsewhere."""

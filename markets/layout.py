@@ -67,6 +67,6 @@ class Layout:
         return duals[:, self.network_rows] @ self.by_bus
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def layout_of(assets: Assets, network: Network, flexible_steps: int) -> Layout:
     return Layout(assets, network, flexible_steps)

@@ -73,7 +73,7 @@ class Program:
 
     def rows(self, period: int, rows: Ints) -> Ints:
         """HiGHS's indices of rows that were equalities from the start."""
-        return self._row[period, rows]
+        return np.asarray(self._row[period, rows])
 
     def columns(self, where: tuple[slice | Ints, slice | Ints]) -> Ints:
         """HiGHS's indices of these columns, which are shown to it if they were not."""
@@ -179,7 +179,7 @@ class Program:
         lp, width = self.lp, columns.shape[1]
         period, kind = np.divmod(rows, len(lp.current))
         earlier, linking = period - 1, kind - lp.first_linking_row
-        touched = columns.any(axis=1)
+        touched = np.asarray(columns.any(axis=1))
         parts = []
         for matrix, periods, kinds, chosen in (
             (lp.current, period, kind, np.flatnonzero(touched[period])),

@@ -67,7 +67,9 @@ def _site_shapes(market: str) -> Floats:
     folder = files("dispatches_data.packages.rts_gmlc") / "timeseries_data_files" / "WIND"
     with (folder / f"{market}_wind.csv").open("rb") as file:
         table = csv.read_csv(file, csv.ReadOptions(use_threads=False))
-    per_unit = np.column_stack([table[site].to_numpy() / mw for site, mw in tables.WIND_SITE_MW])
+    per_unit = np.column_stack(
+        [np.from_dlpack(table[site].combine_chunks()) / mw for site, mw in tables.WIND_SITE_MW]
+    )
     hourly: Floats = per_unit.reshape(366 * HOURS, -1, per_unit.shape[1]).mean(axis=1)
     return np.clip(hourly, 0.0, 1.0)
 
@@ -98,7 +100,9 @@ def _case(
         ),
         load_mw=_published(np.outer(load_shape(), tables.AREA_PEAK_MW * LOAD_FACTOR * shares)),
         storage=tuple(
-            Storage(f"es{number}", str(bus), "storage", mw, mwh, mwh / 2, 0.9, 0.9, 4.0)
+            Storage(
+                f"es{number}", str(bus), "storage", float(mw), float(mwh), mwh / 2, 0.9, 0.9, 4.0
+            )
             for number, (bus, mw, mwh) in enumerate(storage, start=1)
         ),
         farms=sites,

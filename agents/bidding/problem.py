@@ -1,12 +1,12 @@
 """A storage owner's bidding problem, and a plan that answers it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.day import ChargeLimits, MarketDay
-from markets.orders import Orders
+from markets.merit import start_program
 from markets.risk import Risk
 from markets.staircase import Staircase
 
@@ -39,17 +39,22 @@ class BiddingProblem:
     def matrix(self, market: MarketDay) -> Staircase:
         """One of the markets, with the owner's devices dispatched at cost within their limits."""
         stores = market.assets.stores
-        orders = market.orders.replacing(
-            self.devices, Orders.at_cost(stores, market.hours).of(self.devices)
-        )
         least, most = self.target_mwh, stores.energy_mwh[self.devices]
         if not self.tomorrow:
             most = self.target_mwh
         elif market is self.today:
             least = least_before(self.tomorrow[0], self.devices, self.target_mwh)
-        limits = ChargeLimits.untracked(len(stores.bus))
+        limits = ChargeLimits.untracked(stores.initial_soc_mwh)
         limits = limits.tracking(self.devices, self.morning_mwh, least, most)
-        return replace(market, orders=orders).matrix(limits)
+        return market.dispatching(self.devices).matrix(limits)
+
+    def prices_given(self, net_mw: Floats) -> Floats:
+        """Today's prices at the owner's devices if it injects this, in the same shape."""
+        lp, at = self.today.matrix(), self.today.layout
+        columns = at.discharge.start + self.devices
+        lp.lower[:, columns] = lp.upper[:, columns] = net_mw
+        prices = at.prices(start_program(lp, at).solve().duals)
+        return prices[:, self.today.assets.stores.bus[self.devices]]
 
     def objective_usd(self, today_usd: float, tomorrow_usd: Floats) -> float:
         """(5.27)"""
@@ -60,7 +65,8 @@ def least_before(market: MarketDay, devices: Ints, end_mwh: Floats) -> Floats:
     """The least charge from which full power reaches `end_mwh` within this market's hours."""
     stores = market.assets.stores
     gain = market.hours * stores.power_mw * stores.charge_efficiency
-    return np.maximum(end_mwh - gain[devices], 0.0)
+    least: Floats = np.maximum(end_mwh - gain[devices], 0.0)
+    return least
 
 
 @dataclass(frozen=True, eq=False)

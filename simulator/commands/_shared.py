@@ -1,0 +1,68 @@
+"""Options and displays that several commands use."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from simulator.config import Config
+
+ConfigFile = Annotated[
+    Path | None, typer.Argument(metavar="[CONFIG.toml]", help="Default: the built-in settings.")
+]
+Days = Annotated[int | None, typer.Option(help="Days to simulate. Default: a year.")]
+Seed = Annotated[int | None, typer.Option(help="Seed of every random stream.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting, such as storage.discount=0.5."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+ResultsFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+
+
+def configured(file: Path | None, assignments: list[str] | None, **options: int | None) -> "Config":
+    """The file's settings, then those of --set, then the options that were given."""
+    from simulator.config import Config
+    from simulator.dotted import parse_assignments
+
+    settings = parse_assignments(assignments or ())
+    settings |= {key: value for key, value in options.items() if value is not None}
+    return Config.from_file(file, settings) if file else Config.from_table({}, settings)
+
+
+@contextmanager
+def progress_bar(things: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function of (done, total). Off a terminal, it prints a line at each tenth."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn(things),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+    )
+    bar = progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    )
+    tenths: list[int] = []
+
+    def show(done: int, total: int) -> None:
+        if not bar.tasks:
+            bar.add_task(things, total=total, completed=done)
+            tenths.append(10 * done // total)
+        bar.update(bar.task_ids[0], completed=done)
+        if not console.is_terminal and done < total and 10 * done // total > tenths[-1]:
+            tenths.append(10 * done // total)
+            left = bar.tasks[0].time_remaining
+            console.print(f"{done}/{total} {things}" + (f", {left:.0f} s left" if left else ""))
+
+    with bar:
+        yield show

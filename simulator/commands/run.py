@@ -1,0 +1,73 @@
+"""`gridbid run`"""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from simulator.commands._shared import ConfigFile, Days, Json, Seed, Set, configured, progress_bar
+
+if TYPE_CHECKING:
+    from simulator.results import Results
+
+_OWNERS_SHOWN = 8  # of one kind; more are shown as their total
+
+
+def command(
+    config: ConfigFile = None,
+    out: Annotated[Path | None, typer.Option(help="Results folder. Default: a new one.")] = None,
+    days: Days = None,
+    seed: Seed = None,
+    assignments: Set = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace earlier results.")
+    ] = False,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Simulate a market day by day. With no arguments: a year of the IEEE RTS."""
+    from simulator.runner import run
+
+    settings = configured(config, assignments, days=days, seed=seed)
+    with progress_bar("days") as progress:
+        results = run(
+            settings, out, resume=resume, overwrite=overwrite, report=report, progress=progress
+        )
+    for note in results.manifest["notes"]:
+        print(f"Note: {note}", file=sys.stderr)
+    print(json.dumps(results.summary) if as_json else _overview(results))
+
+
+def _overview(results: "Results") -> str:
+    summary, ledger = results.summary, results.ledger
+    rows: list[tuple[str, float, str]] = []
+    for kind, owners in ledger.groupby("kind", sort=False):
+        totals = owners.groupby("owner", sort=False)[["profit_usd", "adjusted_profit_usd"]].sum()
+        if len(totals) > _OWNERS_SHOWN:
+            totals = totals.sum().to_frame(f"{len(totals)} owners").T
+        for owner, (cash, adjusted) in totals.iterrows():
+            rows.append((f"{kind.capitalize()} profit" + f", {owner}" * (owner != kind), cash, "$"))
+            if kind == "storage":
+                rows.append(("  adjusted for stored energy", adjusted, "$"))
+    rows += [
+        (
+            "Load paid",
+            summary["load_payment_usd"],
+            f"$ (mean price {summary['mean_lmp_usd_mwh']:.2f} $/MWh)",
+        ),
+        *[("  of which uplift", summary["uplift_usd"], "$")]
+        * (results.config.market.commitment != "none"),
+        ("Production cost", summary["production_cost_usd"], "$"),
+        ("Congestion rent", summary["congestion_rent_usd"], "$"),
+        ("Congested hours", summary["congested_hours"], f"of {24 * summary['days']:,}"),
+        ("Curtailed", summary["curtailed_mwh"], "MWh"),
+        ("Lost load", summary["lost_load_mwh"], "MWh"),
+    ]
+    width = max(len(label) for label, _, _ in rows)
+    lines = [f"{label:<{width}} {round(value):>15,} {unit}" for label, value, unit in rows]
+    days = f"{summary['days']} day" + "s" * (summary["days"] != 1)
+    title = f"{days} of {Path(results.config.case).name}, each audited"
+    return "\n".join([title, "", *lines, "", f"Results are in {results.folder}"])

@@ -1,0 +1,83 @@
+"""Runs a model to its end, into a results folder."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from agents.protocols import StorageStrategy, ThermalStrategy
+from markets.case import Case
+from simulator.concerns import ResultWarning, concerns
+from simulator.config import Config
+from simulator.files import sole_writer
+from simulator.model import MarketModel
+from simulator.results import Results
+from simulator.store import Store
+
+DEFAULT_FOLDER = "results"
+
+
+def run(
+    config: Config | None = None,
+    out: str | Path | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    case: Case | None = None,
+    storage_strategies: Mapping[str, StorageStrategy] | None = None,
+    thermal_strategies: Mapping[str, ThermalStrategy] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Simulate the configured days, and store them in `out` as they pass.
+
+    `out` defaults to the first free one of `results`, `results-2`, and so on. `case` takes the
+    place of the configured case. `progress` is told the days done and the days in all.
+    """
+    model = MarketModel(
+        config,
+        storage_strategies=storage_strategies,
+        thermal_strategies=thermal_strategies,
+        **({"case": case} if case else {}),  # type: ignore[arg-type]
+    )
+    folder = Path(out) if out is not None else _default_folder(resume or overwrite)
+    with sole_writer(folder):
+        _simulate(model, Store(folder, model, resume, overwrite), folder, progress)
+        results = Results(folder)
+    model.remove_all_agents()  # some versions of Mesa keep every model for good
+    for concern in concerns(results):
+        warnings.warn(concern, ResultWarning, stacklevel=2)
+    return results
+
+
+def _simulate(
+    model: MarketModel, store: Store, folder: Path, progress: Callable[[int, int], None] | None
+) -> None:
+    try:
+        while True:
+            if progress:
+                progress(model.day - model.days.start, len(model.days))
+            if not model.running:
+                break
+            model.step()
+            store.add_day()
+        store.flush()
+    except BaseException as error:
+        with suppress(OSError):  # on a full disk, the last checkpoint stands
+            store.flush()
+        error.add_note(
+            f"{store.saved_days} finished days are kept in {folder}; --resume goes on from there."
+        )
+        raise
+
+
+def _default_folder(reuse: bool) -> Path:
+    """The first free name, or the last one taken if it is to be reused."""
+    last = Path(DEFAULT_FOLDER)
+    for number in count(1):
+        folder = Path(DEFAULT_FOLDER if number == 1 else f"{DEFAULT_FOLDER}-{number}")
+        if not folder.exists():
+            break
+        last = folder
+    return last if reuse else folder
