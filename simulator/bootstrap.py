@@ -1,0 +1,42 @@
+"""How sure a difference between two runs of the same days is."""
+
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from markets.errors import InputError
+
+LEAST_WEEKS = 4
+_RESAMPLES = 4000
+
+
+def paired_interval(
+    daily_a: ArrayLike, daily_b: ArrayLike, *, level: float = 0.95, seed: int = 0
+) -> tuple[float, float, float]:
+    """The total of `a - b` over the days, and the two ends of its confidence interval.
+
+    Whole weeks are drawn with replacement, the same ones from both series, because weather and
+    stored energy tie a day to the next. Days left over lengthen the first weeks. With fewer than
+    four weeks, both ends are NaN.
+    """
+    a, b = np.asarray(daily_a, dtype=float), np.asarray(daily_b, dtype=float)
+    if a.ndim != 1 or a.shape != b.shape:
+        raise InputError(f"Paired series need one value a day each, not {a.shape} and {b.shape}.")
+    if not (np.isfinite(a).all() and np.isfinite(b).all()):
+        raise InputError("Paired series must hold finite numbers.")
+    if not 0 < level < 1:
+        raise InputError(f"The level of an interval lies between 0 and 1, not at {level}.")
+    total, weeks = float((a - b).sum()), len(a) // 7
+    if weeks < LEAST_WEEKS:
+        return total, np.nan, np.nan
+    sums, days = np.array([(week.sum(), len(week)) for week in np.array_split(a - b, weeks)]).T
+    rng = np.random.default_rng(seed)
+    draws = (rng.integers(weeks, size=weeks) for _ in range(_RESAMPLES))
+    totals = [len(a) * sums[drawn].sum() / days[drawn].sum() for drawn in draws]
+    upper = (1 + level) / 2
+    # Percentiles of few weeks are too narrow, by what Student's t and Bessel's correction restore.
+    widening = stdtrit(weeks - 1, upper) / NormalDist().inv_cdf(upper) / np.sqrt(1 - 1 / weeks)
+    low, high = total + widening * (np.quantile(totals, [1 - upper, upper]) - total)
+    return total, float(low), float(high)
