@@ -202,7 +202,7 @@ def _figure(runs: Runs, number: int, size: Size, out: Path) -> None:
     low, high = costs.min() / 1000, np.quantile(costs, 0.97) / 1000
     axes[0].set_xlim(low - 0.05 * (high - low) - 0.1, high + 0.15 * (high - low) + 0.1)
     axes[0].legend(loc="lower right")
-    figure.suptitle(f"Day {number}, {WIND_PERCENT[number - 1]} % wind (the far tail is cut off)")
+    figure.suptitle(f"Day {number}, with a forecast of {WIND_PERCENT[number - 1]} % wind")
     save_figure(figure, out, f"figure_4_{number}")
 
 

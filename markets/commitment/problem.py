@@ -119,13 +119,13 @@ class Problem:
         most_mwh = self.hours * stores.power_mw
         lowest = self.morning_mwh - most_mwh / stores.discharge_efficiency
         highest = self.morning_mwh + most_mwh * stores.charge_efficiency
-        target_mwh = np.clip(self.target_soc_mwh, 0.0, stores.energy_mwh)
-        return np.asarray(np.clip(target_mwh, lowest, highest), dtype=float)
+        return np.clip(np.clip(self.target_soc_mwh, 0.0, stores.energy_mwh), lowest, highest)
 
     @cached_property
     def unmet_usd_mwh(self) -> Floats:
         """(devices,): the price of missing tonight's target, so high that nothing is gained."""
-        return 2 * self.lost_load_usd_mwh / self.stores.charge_efficiency
+        price: Floats = 2 * self.lost_load_usd_mwh / self.stores.charge_efficiency
+        return price
 
     @cached_property
     def fixed_mw(self) -> Floats:

@@ -14,12 +14,25 @@ def forced(units: Sequence[Unit], hours: int) -> tuple[Bools, Bools]:
     must, may = np.zeros((hours, len(units)), bool), np.ones((hours, len(units)), bool)
     for index, unit in enumerate(units):
         if unit.initial_h > 0:
-            too_high_to_stop = unit.initial_mw > unit.last_mw + 1e-8
-            must[: max(unit.held_h, int(too_high_to_stop)), index] = True
+            must[: max(unit.held_h, _descent_h(unit, hours)), index] = True
         else:
             may[: unit.held_h, index] = False
         must[:, index] |= unit.must_run
     return must, may
+
+
+def _descent_h(unit: Unit, hours: int) -> int:
+    """Hours for which the carried output keeps the unit on, where the ramp rows would not tell.
+
+    They do not cover a stop in the first hour. And a MILP solver overlooks a ramp that is short
+    by a hair, which the LP that then dispatches the schedule does not.
+    """
+    excess_mw = unit.initial_mw - unit.last_mw
+    for hour in range(hours):
+        if 1e-8 < excess_mw < 1e-4:
+            return hour + 1
+        excess_mw -= unit.ramp_down_mw
+    return int(unit.initial_mw > unit.last_mw + 1e-8)
 
 
 class Switching:

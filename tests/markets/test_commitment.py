@@ -81,6 +81,8 @@ def test_hours_on_and_off_accumulate():
         (100, {"ramps": False}, [0, 0, 0, 0]),
         (30, {}, [0, 0, 0, 0]),
         (30.00001, {}, [1, 0, 0, 0]),
+        (60 + 1e-10, {}, [1, 0, 0, 0]),
+        (60 + 3e-7, {}, [1, 1, 0, 0]),
         (100.00001, {"ramp_scale": 2.0}, [1, 0, 0, 0]),
         (25, {"ramp_scale": 0.1}, [0, 0, 0, 0]),  # a stop may always use the minimum output
     ],
