@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from agents.bidding.problem import BiddingProblem, Plan
+from agents.bidding.saving import saving_bound_usd
 from agents.bidding.stage import Stage
 from markets.arrays import Floats
 from markets.errors import SolveError
@@ -48,6 +49,8 @@ class Proof:
 def plan_exact(problem: BiddingProblem, settings: ExactSettings, start: Plan | None = None) -> Plan:
     """The best plan found, never worse than `start`, with the solver's status and bound.
 
+    Where the solver has no better bound, or its big-M binds, the bound is `saving_bound_usd`.
+
     Shared bids cannot in general carry out `start`, whose schedule differs by scenario. The floor
     is then its schedule for today, followed in every scenario by the best one of its schedules for
     tomorrow. Objective and bound are those of the shared problem, and may lie below `start`'s.
@@ -80,15 +83,21 @@ def prove(problem: BiddingProblem, settings: ExactSettings, start: Plan | None =
         )
 
     best = max(known, key=_objective)
-    bound = np.nan if outcome.bound is None else outcome.bound
-    # Scoring just inside the price steps can add a ten-thousandth; more disproves the bound.
-    disproved = best.objective_usd > bound + 1e-3 * abs(bound) + 0.01
-    disproved |= outcome.status == "infeasible"
+    bound = np.inf if outcome.bound is None else outcome.bound
+    disproved = outcome.status == "infeasible" or exceeds(best.objective_usd, bound)
     status: str = outcome.status
     if disproved or any(program.beyond_big_m(_schedules(plan)) for plan in known):
         status += "_big_m_binds" if program.method == "kkt" else "_bound_disproved"
-    bound = np.nan if disproved else float(np.maximum(bound, best.objective_usd))
+        bound = np.inf
+    if status != "optimal":
+        bound = min(bound, saving_bound_usd(problem))
+    bound = max(bound, best.objective_usd)
     return Proof(replace(best, engine="exact", status=status, bound_usd=bound), program.method)
+
+
+def exceeds(objective_usd: float, bound_usd: float) -> bool:
+    """Scoring just inside the price steps can add about a ten-thousandth, and this is more."""
+    return objective_usd > bound_usd + 1e-3 * abs(bound_usd) + 0.01
 
 
 class _Scorer:
