@@ -1,0 +1,110 @@
+"""The bidding problems on which the fast engine's quality is measured."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.bidding.problem import BiddingProblem
+from markets.arrays import HOURS, Floats
+from markets.assets import Assets
+from markets.auction import Auction
+from markets.case import Case, Generator, Plant, Storage, day_of
+from markets.day import ChargeLimits, MarketDay
+from markets.grid import Grid, Line, Network
+from markets.orders import Orders
+from markets.risk import Risk
+from markets.settings import MarketSettings
+
+DISCOUNT, CVAR_WEIGHT, CVAR_LEVEL = 0.75, 0.75, 0.9
+
+
+def random_case(seed: int, hours: int) -> Case:
+    """Three buses in a ring, a few slow units with large price steps, wind and two devices.
+
+    The load rises and falls once in `hours`.
+    """
+    rng = np.random.default_rng([seed, hours])
+    buses = ("a", "b", "c")
+    units = tuple(_unit(f"g{index}", str(rng.choice(buses)), rng) for index in range(5))
+    capacity = sum(unit.pmax_mw for unit in units)
+    lines = tuple(
+        Line(f"l{index}", bus, buses[index - 1], rng.uniform(0.1, 0.3), rating * capacity)
+        for index, (bus, rating) in enumerate(zip(buses, rng.uniform(0.2, 0.5, 3), strict=True))
+    )
+    shape = 0.7 - 0.3 * np.cos(2 * np.pi * np.arange(hours) / hours)
+    load = 0.25 * capacity * shape[:, None] * rng.uniform(0.85, 1.15, (hours, len(buses)))
+    storage = []
+    for index in range(2):
+        power = rng.uniform(0.03, 0.1) * capacity
+        energy, bus = power * rng.uniform(1, 4), str(rng.choice(buses))
+        storage.append(
+            Storage(f"es{index}", bus, "storage", power, energy, energy / 2, 0.9, 0.9, 2)
+        )
+    farm = Plant("w", "a", "wind", 0.35 * capacity)
+    wind = _wind(farm, hours, rng)
+    return Case(f"random{seed}", Grid(buses, lines, ()), units, load, tuple(storage), (farm,), wind)
+
+
+def _unit(name: str, bus: str, rng: np.random.Generator) -> Generator:
+    mw, blocks = rng.uniform(60, 140), int(rng.integers(1, 3))
+    costs, ramp = np.sort(rng.uniform(5, 100, blocks)), rng.uniform(0.25, 1.0) * mw
+    return Generator(name, bus, name, (mw / blocks,) * blocks, tuple(costs.tolist()), ramp, ramp)
+
+
+def _wind(farm: Plant, hours: int, rng: np.random.Generator) -> Floats:
+    return farm.capacity_mw * rng.uniform(0, 1, (hours, 1)) ** 2
+
+
+def day_alone(case: Case, day: int, ramps: bool) -> BiddingProblem:
+    """One owner of all devices, and thermal offers at cost."""
+    assets, hours = Assets(case), min(len(case.load_mw), HOURS)
+    load, wind = case.load_mw, case.wind_mw
+    if hours == HOURS:
+        load, wind = day_of(load, day), day_of(wind, day)
+    market = MarketDay(
+        assets,
+        Network(case.grid, np.full(len(case.grid.branches), case.rating_scale)),
+        MarketSettings(ramps=ramps),
+        load,
+        wind,
+        np.ones(len(case.generators)),
+        np.full(len(case.generators), np.nan),
+        Orders.idle(len(case.storage), hours),
+    )
+    if ramps and case.repeats:  # start from where a yesterday without storage ended
+        before = replace(
+            market,
+            load_mw=day_of(case.load_mw, day - 1),
+            available_mw=day_of(case.wind_mw, day - 1),
+        )
+        cleared = Auction(before, ChargeLimits.untracked(assets.stores.initial_soc_mwh)).clearing
+        market = replace(market, initial_mw=cleared.output_mw[-1])
+    charge = assets.stores.initial_soc_mwh
+    return BiddingProblem(market, np.arange(len(charge)), charge, charge)
+
+
+def looking_ahead(
+    problem: BiddingProblem, load_mw: Floats, wind_mw: Floats, probabilities: Floats
+) -> BiddingProblem:
+    """The same day with scenarios of tomorrow; `wind_mw` is (scenarios, hours, farms)."""
+    today = problem.today
+    market = replace(today, load_mw=load_mw, initial_mw=np.full(len(today.initial_mw), np.nan))
+    tomorrow = tuple(replace(market, available_mw=wind) for wind in wind_mw)
+    risk = Risk(probabilities, DISCOUNT, CVAR_WEIGHT, CVAR_LEVEL)
+    return replace(problem, tomorrow=tomorrow, risk=risk)
+
+
+def random_look_ahead(seed: int, hours: int, ramps: bool) -> BiddingProblem:
+    """A random case with two scenarios of tomorrow's wind for an even seed, or three."""
+    case, count = random_case(seed, hours), 2 + seed % 2
+    rng = np.random.default_rng([seed, hours, count])
+    wind = np.array([_wind(case.farms[0], hours, rng) for _ in range(count)])
+    load = case.load_mw * rng.uniform(0.85, 1.15)
+    return looking_ahead(day_alone(case, 0, ramps), load, wind, rng.dirichlet(np.full(count, 6.0)))
+
+
+def one_device(case: Case) -> Case:
+    """The case with its first device alone, at three times the size, so that it moves prices."""
+    first = case.storage[0]
+    sizes = {key: 3 * getattr(first, key) for key in ("power_mw", "energy_mwh", "initial_soc_mwh")}
+    return replace(case, storage=(replace(first, **sizes),))

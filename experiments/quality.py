@@ -1,0 +1,184 @@
+"""How near the fast bidding engine comes to proven bounds.
+
+Also what shared bids for tomorrow change, and how well the kept scenarios give the CVaR.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import typer
+
+from agents.bidding.exact import ExactSettings
+from agents.bidding.fast import Thoroughness, plan_fast
+from agents.bidding.problem import BiddingProblem
+from experiments._commitment import markdown
+from experiments._output import panels, save_figure, save_summary, save_table
+from experiments._quality_bounds import Bounds
+from experiments._quality_problems import day_alone, one_device, random_case, random_look_ahead
+from experiments._quality_risk import cvar_table
+from experiments.cli import Out, Quick
+from markets.errors import InputError
+from markets.rts import rts24
+from scenarios import WindSettings
+
+SEARCHES: tuple[Thoroughness, ...] = ("quick", "standard", "thorough")
+GAP = 2e-4
+DAY_TARGET, LOOK_AHEAD_TARGET = (99.8, 97.0), (99.0, -np.inf)  # percent: summed, and worst
+_ZERO_USD = 0.01
+
+
+@dataclass(frozen=True)
+class Group:
+    build: Callable[[int], BiddingProblem]  # from a day or a seed
+    instances: Sequence[int]
+    time_limit_s: float
+    target: tuple[float, float] | None
+
+    def settings(self, **more: Any) -> ExactSettings:
+        return ExactSettings(gap=GAP, time_limit_s=self.time_limit_s, price_regions=True, **more)
+
+
+def groups(quick: bool) -> dict[str, Group]:
+    four = rts24()
+    one = one_device(four)
+    days = [3] if quick else range(3, 364, 14)
+    seeds, few = (range(2), range(1)) if quick else (range(60), range(20))
+    hours, short = (5, 2) if quick else (24, 4)
+
+    def random_days(ramps: bool) -> Group:
+        return Group(lambda s: day_alone(random_case(s, hours), 0, ramps), seeds, 120, DAY_TARGET)
+
+    def random_ahead(length: int, ramps: bool) -> Group:
+        return Group(lambda s: random_look_ahead(s, length, ramps), few, 120, LOOK_AHEAD_TARGET)
+
+    chosen = {
+        "random": random_days(False),
+        "random-ramps": random_days(True),
+        "ahead": random_ahead(hours, False),
+        "ahead-ramps": random_ahead(short, True),
+        "rts24-one": Group(lambda day: day_alone(one, day, False), days, 30, DAY_TARGET),
+    }
+    if not quick:
+        chosen["rts24-four"] = Group(lambda day: day_alone(four, day, False), days, 30, DAY_TARGET)
+        chosen["rts24-ramps"] = Group(lambda d: day_alone(four, d, True), (17, 129, 213), 60, None)
+    return chosen
+
+
+def main(
+    out: Out,
+    quick: Quick = False,
+    bounds: Annotated[
+        Path | None,
+        typer.Option(help="The bounds.csv of an earlier run. Only the missing bounds are proven."),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(help="Run this part alone: a group of problems, shared or cvar. Repeatable."),
+    ] = None,
+) -> None:
+    known = groups(quick)
+    parts = [*known, "shared", "cvar"]
+    if unknown := set(only or ()) - set(parts):
+        raise InputError(f"No part is named '{min(unknown)}'. Choose: {', '.join(parts)}.")
+    parts, proven = only or parts, Bounds(out, bounds)
+    lines = ["# Quality of the fast engine", ""]
+    rows = [row for name in known if name in parts for row in _measure(name, known[name], proven)]
+    if rows:
+        table = pd.DataFrame(rows)
+        save_table(table, out, "instances")
+        _draw(table, out)
+        summary = pd.DataFrame(
+            summarise(name, part, known[name].target)
+            for name, part in table.groupby("group", sort=False)
+        )
+        save_table(summary, out, "quality")
+        lines += ["Percent of the proven bound, summed and on the worst instance. The targets are"]
+        lines += ["for the standard search.", "", *markdown(summary, ".2f")]
+    if "shared" in parts:
+        table = _shared_bids(known["ahead-ramps"], proven)
+        save_table(table, out, "shared_bids")
+        lines += ["## Shared bids for tomorrow", "", *_describe_shared(table), ""]
+    if "cvar" in parts:
+        wind = WindSettings(model="arma", scenarios=8, keep=2) if quick else WindSettings()
+        table = cvar_table(rts24(), [17] if quick else [17, 101, 213, 297], wind)
+        save_table(table, out, "cvar")
+        lines += [f"## Tomorrow's profit over {wind.keep} and {wind.scenarios} scenarios", ""]
+        lines += markdown(table, ",.0f")
+    proven.save()
+    save_summary(lines, out)
+
+
+def _measure(name: str, group: Group, proven: Bounds) -> list[dict[str, Any]]:
+    print(f"{name}: {len(group.instances)} problems", file=sys.stderr)
+    rows = []
+    for instance in group.instances:
+        problem = group.build(instance)
+        found = {f"{search}_usd": plan_fast(problem, search).objective_usd for search in SEARCHES}
+        bound = proven.of(problem, group.settings())
+        rows.append({"group": name, "instance": instance, **found, **asdict(bound)})
+    return rows
+
+
+def _percent(found_usd: pd.Series, bound_usd: pd.Series) -> pd.Series:
+    """Where nothing can be earned, earning nothing is all of it. No bound gives NaN."""
+    return (100 * found_usd / bound_usd).mask(bound_usd - found_usd < _ZERO_USD, 100.0)
+
+
+def summarise(name: str, part: pd.DataFrame, target: tuple[float, float] | None) -> dict[str, Any]:
+    """An instance that did not close counts against its bound all the same."""
+    row: dict[str, Any] = {"group": name, "instances": len(part)}
+    row["closed"] = int((part.status == "optimal").sum())
+    for search in (*SEARCHES, "best"):
+        found = part[f"{search}_usd"]
+        row[f"{search}_sum"] = 100 * found.sum() / part.bound_usd.sum(skipna=False)
+        row[f"{search}_worst"] = _percent(found, part.bound_usd).min(skipna=False)
+    row["target"] = "none"
+    if target:
+        met = row["standard_sum"] >= target[0] and row["standard_worst"] >= target[1]
+        row["target"] = "met" if met else "missed"
+    return row
+
+
+def _shared_bids(group: Group, proven: Bounds) -> pd.DataFrame:
+    rows = []
+    for seed in group.instances:
+        problem = group.build(seed)
+        row = {"seed": seed, "capacity_mwh": problem.today.assets.stores.energy_mwh.sum()}
+        for name, bids in (("apart", "per-scenario"), ("shared", "shared")):
+            bound = proven.of(problem, group.settings(tomorrow_bids=bids))
+            row |= {f"{name}_{key}": value for key, value in asdict(bound).items()}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _describe_shared(table: pd.DataFrame) -> list[str]:
+    closed = table[(table.apart_status == "optimal") & (table.shared_status == "optimal")]
+    lines = [f"Both programs closed on {len(closed)} of {len(table)} instances."]
+    if len(closed):
+        lost = 100 - _percent(closed.shared_best_usd, closed.apart_best_usd)
+        total = 100 * (1 - closed.shared_best_usd.sum() / closed.apart_best_usd.sum())
+        moved = (closed.shared_tonight_mwh - closed.apart_tonight_mwh).abs() / closed.capacity_mwh
+        lines += [
+            f"Sharing lowers the objective by {total:.2f} % in sum and {lost.max():.2f} % at most.",
+            f"It moves the charge at midnight by {100 * moved.mean():.2f} % of capacity on "
+            f"average and {100 * moved.max():.2f} % at most.",
+        ]
+    return lines
+
+
+def _draw(table: pd.DataFrame, out: Path) -> None:
+    figure, axes = panels(table.group.nunique())
+    for panel, (name, part) in zip(axes, table.groupby("group", sort=False), strict=True):
+        for search in SEARCHES:
+            share = np.sort(_percent(part[f"{search}_usd"], part.bound_usd))
+            panel.plot(np.arange(1, len(share) + 1), share, marker=".", label=search)
+        panel.set(title=name, xlabel="Instances, worst first", ylabel="% of the proven bound")
+        panel.locator_params(axis="x", integer=True)
+        panel.ticklabel_format(axis="y", useOffset=False)
+    axes[0].legend(title="Search", frameon=False)
+    save_figure(figure, out, "quality")
