@@ -49,7 +49,8 @@ class Midnight:
         arrays: dict[str, Any] = {
             key: None if value is None else np.array(value) for key, value in saved.items()
         }
-        return cls(**arrays | {"orders": Orders(*arrays["orders"])})
+        arrays["orders"] = Orders(*arrays["orders"])
+        return cls(**arrays)
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,7 @@ class PriceTaker(_BuiltIn):
         problem = problem_of(observation._beliefs, self._settings)
         plan = plan_taking_prices(problem)
         prices = problem.prices_given(0 * plan.net_mw)
-        return PlannedOrders(*limit_orders(plan.net_mw, prices, self._settings).arrays(), plan)
+        return PlannedOrders(**vars(limit_orders(plan.net_mw, prices, self._settings)), plan=plan)
 
 
 class PriceMaker(_BuiltIn):
@@ -84,7 +84,7 @@ class PriceMaker(_BuiltIn):
         # The plan sits exactly on price steps. A little less is feasible too, and is sure of them.
         net_mw = settings.order_share * plan.net_mw
         orders = limit_orders(net_mw, problem.prices_given(net_mw), settings)
-        return PlannedOrders(*orders.arrays(), plan)
+        return PlannedOrders(**vars(orders), plan=plan)
 
 
 def built_in_strategy(settings: StorageOwnerSettings) -> StorageStrategy:

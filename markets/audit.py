@@ -42,7 +42,7 @@ def find_faults(clearing: Clearing) -> list[str]:
             if not excess.max(initial=0.0) <= 0:  # written so that NaN fails
                 *hour, thing = np.unravel_index(np.argmax(excess), excess.shape)
                 when = f" in hour {hour[0]}" if hour else ""
-                faults.append(f"{what} at '{names[thing]}'{when}, by {excess.max():.4g}")
+                faults.append(f"{what} at '{names[int(thing)]}'{when}, by {excess.max():.4g}")
     return faults
 
 

@@ -13,7 +13,7 @@ from markets.errors import SolveError
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "threads": 1,
-    # The programs are small, well scaled and solved again many times, so set-up work never pays.
+    # Most programs are small, well scaled and solved many times, so set-up work does not pay.
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
@@ -96,8 +96,9 @@ class Highs:
         """The optimal column values and row duals; anything short of an optimum raises."""
         status = self._run()
         if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible):
-            # A long chain of warm starts can lose accuracy that a cold start does not.
+            # Large grids' shift factors span many magnitudes: start afresh, and with scaling.
             self._highs.clearSolver()
+            self.set_options(simplex_scale_strategy=2)
             status = self._run()
         if status != HighsModelStatus.kOptimal:
             raise self._failure(status)

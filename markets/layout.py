@@ -8,6 +8,9 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.assets import Assets
 from markets.grid import Network
+from markets.limits import check_size
+
+MAX_COEFFICIENTS = 250_000_000  # 2 GB, and about 7,000 buses
 
 
 def _slices(*sizes: int) -> list[slice]:
@@ -44,6 +47,9 @@ class Layout:
         )
         rows = _slices(network.islands, len(self.limited), len(fleet.bus), devices)
         self.balance, self.line, self.ramp, self.energy = rows
+        # The matrix is dense, and a few are kept.
+        size = self.energy.stop * self.width
+        check_size("An hour of this market", size, MAX_COEFFICIENTS, "coefficients (limits x offers)")
         self.network_rows = slice(0, self.line.stop)
         # (balance and line rows, buses): what a MW injected at each bus adds to each row
         self.by_bus: Floats = np.eye(network.islands)[network.island].T

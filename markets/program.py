@@ -84,11 +84,13 @@ class Program:
         return self._column[where]
 
     def solve(self) -> Solution:
+        infeasible = 0
         while True:
             try:
                 values, duals = self.highs.solve()
             except InfeasibleError:
-                if not self._add_relief():
+                infeasible += 1  # a proof covers one period, and the others are often alike
+                if not self._add_relief(in_all_periods=infeasible > 2):
                     raise
                 continue
             x, duals = self._expand(values), self._spread(duals)
@@ -124,13 +126,15 @@ class Program:
         lp = self.lp
         return (activity > lp.row_upper + _TOLERANCE) | (activity < lp.row_lower - _TOLERANCE)
 
-    def _add_relief(self) -> bool:
+    def _add_relief(self, in_all_periods: bool) -> bool:
         """Show HiGHS the columns that could end an infeasibility. False if there are none."""
         wanted = self._way != 0
         proof = self.highs.infeasibility_proof()
         if proof is not None:
-            helpful = self.lp.worth(self._spread(proof)) * self._way > _TOLERANCE
-            wanted = helpful if helpful.any() else wanted
+            helps = self.lp.worth(self._spread(proof)) * self._way
+            helpful = _best(np.where(helps > _TOLERANCE, helps / (1 + np.abs(self.lp.cost)), 0), 0)
+            if helpful.any():
+                wanted &= helpful.any(axis=0) if in_all_periods else helpful
         self._add_columns(wanted)
         return bool(wanted.any())
 
@@ -202,10 +206,10 @@ def _own(lp: Staircase) -> Staircase:
     return replace(lp, **{key: getattr(lp, key).copy() for key in changing})
 
 
-def _best(gain: Floats) -> Bools:
+def _best(gain: Floats, above: float = _TOLERANCE) -> Bools:
     """The few columns of each period that gain most: one extreme dual would call for them all."""
     count = min(gain.shape[1], max(6, gain.shape[1] // 25))
-    wanted = gain > _TOLERANCE
+    wanted = gain > above
     crowded = np.flatnonzero(wanted.sum(axis=1) > count)
     if len(crowded):
         least = np.partition(gain[crowded], -count, axis=1)[:, [-count]]

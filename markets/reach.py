@@ -22,7 +22,7 @@ def reachable_mwh(
     lowest = morning_mwh - (market.hours * stores.power_mw / stores.discharge_efficiency)[devices]
     wanted_mwh = np.maximum(wanted_mwh, lowest)
     if (wanted_mwh <= morning_mwh).all():
-        return wanted_mwh
+        return np.asarray(wanted_mwh)
     least = np.minimum(morning_mwh, wanted_mwh)
     limits = ChargeLimits.untracked(stores.initial_soc_mwh).tracking(
         devices, morning_mwh, least, wanted_mwh
@@ -32,7 +32,6 @@ def reachable_mwh(
     worth = np.zeros_like(lp.cost)
     worth[-1, at.soc] = market.settings.lost_load_usd_mwh / 2
     solution = start_program(replace(lp, cost=lp.cost - worth), at).solve()
-    reached: Floats = solution.x[-1, at.soc][devices]
-    return np.where(
-        reached > wanted_mwh - _MARGIN_MWH, wanted_mwh, np.maximum(reached - _MARGIN_MWH, least)
-    )
+    reached = solution.x[-1, at.soc][devices]
+    short = np.maximum(reached - _MARGIN_MWH, least)
+    return np.asarray(np.where(reached > wanted_mwh - _MARGIN_MWH, wanted_mwh, short))

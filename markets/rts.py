@@ -68,7 +68,7 @@ def _site_shapes(market: str) -> Floats:
     with (folder / f"{market}_wind.csv").open("rb") as file:
         table = csv.read_csv(file, csv.ReadOptions(use_threads=False))
     per_unit = np.column_stack(
-        [np.from_dlpack(table[site].combine_chunks()) / mw for site, mw in tables.WIND_SITE_MW]
+        [table[site].to_numpy() / mw for site, mw in tables.WIND_SITE_MW]
     )
     hourly: Floats = per_unit.reshape(366 * HOURS, -1, per_unit.shape[1]).mean(axis=1)
     return np.clip(hourly, 0.0, 1.0)

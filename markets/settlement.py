@@ -69,8 +69,8 @@ class Settlement:
     def stored_mwh(self) -> Floats:
         """(devices,): the day's change in the energy that each could sell."""
         final = self.final
-        change: Floats = final.soc_mwh[-1] - final.limits.morning_mwh
-        return change * final.market.assets.stores.discharge_efficiency
+        change = final.soc_mwh[-1] - final.limits.morning_mwh
+        return np.asarray(change * final.market.assets.stores.discharge_efficiency)
 
     @property
     def load_payment_usd(self) -> float:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 
 from markets.arrays import Floats
 
+_MANY_ROWS = 100  # from here on, picking out the few rows with a price is worth its cost
+
 
 @dataclass(frozen=True, eq=False)
 class Staircase:
@@ -34,6 +36,10 @@ class Staircase:
 
     def worth(self, duals: Floats) -> Floats:
         """What the rows pay for a unit of each column, (periods, columns)."""
-        columns = duals @ self.current
+        if len(self.current) > _MANY_ROWS:
+            priced = duals.any(axis=0)
+            columns: Floats = duals[:, priced] @ self.current[priced]
+        else:
+            columns = duals @ self.current
         columns[:-1] += duals[1:, self.first_linking_row :] @ self.previous
         return columns

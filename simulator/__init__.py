@@ -13,22 +13,27 @@ if TYPE_CHECKING:
     )
     from markets.errors import AuditError, InputError, SolveError
     from markets.orders import Orders
+    from simulator.bootstrap import paired_interval
     from simulator.concerns import ResultWarning
     from simulator.config import Config
     from simulator.model import MarketModel
     from simulator.results import Results, load_results
     from simulator.runner import run
+    from simulator.sweeps import sweep
     from simulator.verify import audit_results
 
 _HOMES = {
-    "agents.protocols": "Statement StorageObservation StorageStrategy ThermalObservation ThermalStrategy",
+    "agents.protocols": "Statement StorageObservation StorageStrategy "
+    "ThermalObservation ThermalStrategy",
     "markets.errors": "AuditError InputError SolveError",
     "markets.orders": "Orders",
+    "simulator.bootstrap": "paired_interval",
     "simulator.concerns": "ResultWarning",
     "simulator.config": "Config",
     "simulator.model": "MarketModel",
     "simulator.results": "Results load_results",
     "simulator.runner": "run",
+    "simulator.sweeps": "sweep",
     "simulator.verify": "audit_results",
 }
 
@@ -48,7 +53,9 @@ __all__ = [
     "ThermalStrategy",
     "audit_results",
     "load_results",
+    "paired_interval",
     "run",
+    "sweep",
 ]
 
 

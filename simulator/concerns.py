@@ -20,13 +20,14 @@ def concerns(results: Results) -> Iterator[str]:
         )
     if summary["surplus_mwh"] > _NOISE_MWH:
         yield (
-            f"{summary['surplus_mwh']:,.1f} MWh of output could not be absorbed, which takes prices "
-            f"down to -{config.market.surplus_usd_mwh:,g} $/MWh. The table 'unserved' says where and when."
+            f"{summary['surplus_mwh']:,.1f} MWh of output could not be absorbed, which takes "
+            f"prices down to -{config.market.surplus_usd_mwh:,g} $/MWh. "
+            "The table 'unserved' says where and when."
         )
     owners = set(rows("ledger", results.days[0]).query("kind == 'storage'")["owner"])
     moved = summary["storage_charged_mwh"] + summary["storage_discharged_mwh"] > _NOISE_MWH
     if not moved and any(config.storage.of(owner).strategy != "none" for owner in owners):
-        yield "Storage never moved: no price spread that it could reach covered its losses and costs."
+        yield "Storage never moved: no price spread within its reach covered its costs."
 
     events, plans, rivalry = rows("events"), rows("plans"), rows("rivalry")
     solves = rows("commitment_solves")
@@ -53,4 +54,5 @@ def concerns(results: Results) -> Iterator[str]:
         ),
     ):
         if len(found):
-            yield f"On {found['day'].nunique()} of {len(results.days)} days {what}; see the table '{table}'."
+            days = f"{found['day'].nunique()} of {len(results.days)} days"
+            yield f"On {days} {what}; see the table '{table}'."

@@ -74,7 +74,7 @@ def table_type(annotation: Any) -> type[BaseModel] | None:
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
-    """One line for each bad setting, with its key and, where there is one, the nearest right one."""
+    """One line for each bad setting, with its key and the nearest right one."""
     lines = []
     for problem in error.errors():
         key, given = ".".join(map(str, problem["loc"])), problem["input"]
@@ -123,7 +123,7 @@ def _nearest_key(location: Sequence[int | str], root: type[BaseModel]) -> str:
 def _keys(table: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in table.model_fields.items():
         yield prefix + name
-        if (inner := table_type(field.annotation)) and inner is field.annotation:
+        if (inner := table_type(field.annotation)) and field.annotation in [inner]:
             yield from _keys(inner, f"{prefix}{name}.")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from agents.iso import ClearedDay, IsoAgent
-from agents.owners import StorageAgent, ThermalAgent
+from agents.owners import Owner, StorageAgent, ThermalAgent
 from agents.policies import built_in_policy
 from agents.posting import Midnight
 from agents.protocols import StorageStrategy, ThermalStrategy
@@ -199,7 +199,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     def _load_state(self, state: Mapping[str, Any]) -> None:
         self._totals = Totals(state["totals"])
         self.iso.state = Midnight.from_json(state["midnight"])
-        for agent in (*self.thermal, *self.storage):
+        owners: list[Owner[Any]] = [*self.thermal, *self.storage]
+        for agent in owners:
             agent.strategy.load_state(state[agent.kind][agent.name])
         self.day = self.days.start + self.summary["days"]
         self.running = self.day < self.days.stop

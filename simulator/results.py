@@ -46,7 +46,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 class Results:
-    """Each table is an attribute, such as `results.prices`, and is read from disk when asked for."""
+    """Each table is an attribute, such as `results.prices`, read from disk on each use."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

@@ -20,7 +20,8 @@ _COLUMNS = {
     **_CLEARING,
     **{f"real_time_{name}": columns for name, columns in _CLEARING.items()},
     "offers": "unit multiplier",
-    "ledger": "owner kind revenue_usd cost_usd profit_usd adjusted_profit_usd real_time_usd uplift_usd",
+    "ledger": "owner kind revenue_usd cost_usd profit_usd "
+    "adjusted_profit_usd real_time_usd uplift_usd",
     "daily": " ".join(DAILY),
     "plans": "owner engine status planned_profit_usd objective_usd bound_usd",
     "commitment": "hour unit on cost_usd",
