@@ -90,7 +90,6 @@ class Highs:
     def make_integer(self, columns: Ints) -> None:
         kinds = np.full(len(columns), int(HighsVarType.kInteger), dtype=np.uint8)
         _check(self._highs.changeColsIntegrality(len(columns), columns, kinds), "set integrality")
-        self.set_options(presolve="on")
 
     def solve(self) -> tuple[Floats, Floats]:
         """The optimal column values and row duals; anything short of an optimum raises."""

@@ -90,16 +90,19 @@ class Tomorrow:
         self._planes = np.zeros((0, 1 + len(soc_columns)))  # value at no charge, then slopes
         self._seen = np.full((count, len(soc_columns)), np.nan)  # where each was last solved
 
-    def restart(self, soc_mwh: Floats, scale: float = 1.0) -> None:
-        """Forget all cuts, and cut each scenario at this charge.
+    def restart(self, soc_mwh: Floats, scale: float = 1.0, scenarios: Ints | None = None) -> None:
+        """Forget the cuts of these scenarios, or of all, and cut them anew at this charge.
 
         Today's program counts a dollar of value as `scale`.
         """
-        free = np.full(len(self._cuts), np.inf)
-        self._highs.set_row_bounds(self._cuts, -free, free)
+        scenarios = np.arange(len(self._scenarios)) if scenarios is None else scenarios
+        stale = np.isin(self._owner, scenarios)
+        free = np.full(stale.sum(), np.inf)
+        self._highs.set_row_bounds(self._cuts[stale], -free, free)
         self._highs.set_costs(self._columns, scale * self._cost)
-        self._cuts, self._owner, self._planes = self._cuts[:0], self._owner[:0], self._planes[:0]
-        self._cut(np.arange(len(self._scenarios)), soc_mwh)
+        self._cuts, self._owner = self._cuts[~stale], self._owner[~stale]
+        self._planes = self._planes[~stale]
+        self._cut(scenarios, soc_mwh)
 
     def tonight_mwh(self, today: Solution) -> Floats:
         return np.asarray(today.x[-1, self._soc_columns])
@@ -117,14 +120,8 @@ class Tomorrow:
         """
         soc = self.tonight_mwh(today)
         hoped = self.estimates_usd(soc)
-        weights = self._risk.weights(hoped)
-        if least_share:  # a scenario that ties with the tail is as much in it
-            nudge = 1e-6 * np.arange(len(hoped))
-            weights = np.maximum(
-                self._risk.weights(hoped + nudge), self._risk.weights(hoped - nudge)
-            )
         moved = ~(np.abs(self._seen - soc).max(axis=1) < 1e-7)
-        self._cut(np.flatnonzero(moved & (weights >= least_share * weights.max())), soc)
+        self._cut(np.flatnonzero(moved & self._risk.weighty(hoped, least_share)), soc)
         return self._risk.value_usd(hoped) - self._risk.value_usd(self.estimates_usd(soc))
 
     def _cut(self, scenarios: Ints, soc_mwh: Floats) -> None:

@@ -51,7 +51,7 @@ class Program:
         twin._column, twin._row, twin._way = self._column.copy(), self._row.copy(), self._way.copy()
         return twin
 
-    def set_cost(self, where: tuple[slice | Ints, slice | Ints], cost: Floats) -> None:
+    def set_cost(self, where: tuple[slice | Ints, slice | Ints], cost: Floats | float) -> None:
         self.lp.cost[where] = cost
         index = self._column[where]
         shown = index >= 0
@@ -97,20 +97,24 @@ class Program:
             rows = self._violated(self.lp.activity(x)) & (self._row < 0)
             gain = (self.lp.worth(duals) - self.lp.cost) * self._way
             if not rows.any() and gain.max() <= _TOLERANCE:
-                objective = self.highs.objective + float(np.vdot(self._rest, self.lp.cost))
-                return Solution(x, duals, float(np.vdot(x, self.lp.cost)), objective, values)
+                return Solution(x, duals, float(np.vdot(x, self.lp.cost)), self.objective, values)
             self._add_columns(_best(gain))
             self._add_rows(rows)
 
-    def solve_mixed(self) -> tuple[Floats, float]:
-        """With integer columns added: HiGHS's values, and the gap between objective and bound."""
-        self._add_columns(self._way != 0)  # there are no duals to say which ones matter
-        while True:
-            values, gap = self.highs.solve_mixed()
-            rows = self._violated(self.lp.activity(self._expand(values))) & (self._row < 0)
-            if not rows.any():
-                return values, gap
-            self._add_rows(rows)
+    @property
+    def objective(self) -> float:
+        """Of HiGHS's last answer."""
+        return self.highs.objective + float(np.vdot(self._rest, self.lp.cost))
+
+    @property
+    def size(self) -> int:
+        """How many of the program's rows and columns HiGHS has been shown."""
+        return len(self._rows) + len(self._columns)
+
+    def learn_from(self, twin: "Program") -> None:
+        """Show HiGHS whatever a copy of this program has needed."""
+        self._add_columns(twin._column >= 0)
+        self._add_rows((twin._row >= 0) & (self._row < 0))
 
     def _expand(self, values: Floats) -> Floats:
         x = self._rest.copy()

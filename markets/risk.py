@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markets.arrays import Floats
+from markets.arrays import Bools, Floats
 
 
 def tail_weights(profit_usd: Floats, probabilities: Floats, level: float) -> Floats:
@@ -28,6 +28,13 @@ class Risk:
         tail = tail_weights(profit_usd, self.probabilities, self.cvar_level)
         mean = (1 - self.cvar_weight) * self.probabilities
         return self.discount * (self.cvar_weight * tail + mean)
+
+    def weighty(self, profit_usd: Floats, least_share: float) -> Bools:
+        """The scenarios with this share of the largest weight or more. A tie counts for both."""
+        nudge = 1e-6 * np.arange(len(profit_usd))
+        weights = np.maximum(self.weights(profit_usd + nudge), self.weights(profit_usd - nudge))
+        chosen: Bools = weights >= least_share * weights.max()
+        return chosen
 
     def value_usd(self, profit_usd: Floats) -> float:
         """Tomorrow's term in (5.27)."""

@@ -9,6 +9,12 @@ from scenarios.arrays import Floats, numbers, probabilities_of
 from scenarios.errors import ScenarioError
 
 
+def _checked(values: ArrayLike) -> Floats:
+    if isinstance(values, np.ndarray) and values.ndim == 3 and len(values) and not values.shape[2]:
+        return values.astype(float)  # the wind of a system without farms
+    return numbers(values, "The scenario set")
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class ScenarioSet:
     """Read-only scenarios, equally likely unless probabilities are given."""
@@ -17,7 +23,7 @@ class ScenarioSet:
     probabilities: Floats  # (scenarios,)
 
     def __init__(self, values: ArrayLike, probabilities: ArrayLike | None = None) -> None:
-        checked = numbers(values, "The scenario set")
+        checked = _checked(values)
         if checked.ndim == 0:
             raise ScenarioError("A scenario set needs one row for each scenario.")
         object.__setattr__(self, "values", checked)

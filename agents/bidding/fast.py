@@ -8,18 +8,21 @@ import numpy as np
 from agents.bidding.problem import BiddingProblem, Plan
 from agents.bidding.search import Search, path
 from agents.bidding.stage import Candidate, Stage
-from markets.arrays import Floats
+from markets.arrays import Floats, Ints
+from markets.day import MarketDay
 from markets.horizon import Tomorrow
 
 Thoroughness = Literal["quick", "standard", "thorough"]
 
 _TAIL_SHARE = 0.2  # a scenario counts as in the tail from this share of the largest weight
+_LARGE_STEP = 0.02  # as a share of the median offer; on the RTS it is under 0.005
 
 
 @dataclass(frozen=True)
 class Effort:
     daily: Search
     joint_paths: tuple[tuple[float, ...], ...]  # of all markets together, to set tonight's charge
+    stride: int  # scenarios outside the tail take only every so many of those steps
     cut_rounds: int  # at each d
     today: Search  # these three run with tonight's charge held
     tail: Search
@@ -28,32 +31,56 @@ class Effort:
 
 _RESTARTS = tuple(path(start, 4) for start in (0.5, 0.25, 0.1, 0.03))
 _FULL = Search((path(1, 24), *_RESTARTS), repeats=4, score_all=True, kicks=1)
-_FULLEST = Search((path(1, 48), path(1, 8), *_RESTARTS), repeats=6, score_all=True, kicks=4)
-EFFORTS: dict[Thoroughness, Effort] = {
-    "quick": Effort(
-        Search((path(1, 12),), score_all=True),
-        (path(1, 4),),
-        6,
-        Search((path(1, 8),)),
-        Search(),
-        Search(),
-    ),
-    "standard": Effort(
-        _FULL, (path(1, 8),), 8, Search((path(1, 12),)), Search((path(1, 8),)), Search()
-    ),
-    "thorough": Effort(
-        _FULLEST,
-        (path(1, 24), path(1, 8), path(0.3, 10), path(0.05, 3)),
-        30,
-        _FULL,
-        _FULL,
-        Search((path(1, 16),), repeats=2),
-    ),
-}
+_FULLEST = Search((path(1, 48), path(1, 8), *_RESTARTS), 6, True, kicks=4, wide_kicks=True)
+_QUICK = Effort(
+    daily=Search((path(1, 12),), score_all=True),
+    joint_paths=(path(1, 5),),
+    stride=2,
+    cut_rounds=6,
+    today=Search((path(1, 8),)),
+    tail=Search(),
+    rest=Search(),
+)
+_STANDARD = Effort(
+    daily=_FULL,
+    joint_paths=(path(1, 9),),
+    stride=2,
+    cut_rounds=8,
+    today=Search((path(1, 14),)),
+    tail=Search((path(1, 8),)),
+    rest=Search(),
+)
+_STANDARD_ON_LARGE_STEPS = Effort(
+    daily=_FULLEST,
+    joint_paths=(path(1, 12), path(0.3, 6), path(0.05, 2)),
+    stride=1,
+    cut_rounds=12,
+    today=_FULL,
+    tail=_FULL,
+    rest=Search((path(1, 8),)),
+)
+_THOROUGH = Effort(
+    daily=_FULLEST,
+    joint_paths=(path(1, 24), path(1, 8), path(0.3, 10), path(0.05, 3)),
+    stride=1,
+    cut_rounds=30,
+    today=_FULL,
+    tail=_FULL,
+    rest=Search((path(1, 16),), repeats=2),
+)
+
+
+def has_large_steps(market: MarketDay) -> bool:
+    """Whether the offers' typical price step is so large that one path often misses the best."""
+    offers = np.unique(market.offer_usd_mwh)
+    if len(offers) < 3:
+        return True
+    return bool(np.median(np.diff(offers)) > _LARGE_STEP * np.median(np.abs(offers)))
 
 
 def plan_fast(problem: BiddingProblem, search: Thoroughness = "standard") -> Plan:
-    effort = EFFORTS[search]
+    standard = _STANDARD_ON_LARGE_STEPS if has_large_steps(problem.today) else _STANDARD
+    effort = {"quick": _QUICK, "standard": standard, "thorough": _THOROUGH}[search]
     if not problem.tomorrow:
         best = effort.daily.run(Stage(problem, problem.today))
         plans = [_plan(problem, best, [])]
@@ -103,14 +130,17 @@ class _LookAhead:
         for stage in self._stages:
             stage.net_mw = np.zeros_like(stage.net_mw)
         tonight = self._problem.morning_mwh
-        for d in ds:
-            tonight = self._step(tonight, d)
+        for index, d in enumerate(ds):
+            due = np.arange(len(self._scenarios))
+            if index % self._effort.stride:
+                due = due[self._risk.weighty(self._tomorrow.estimates_usd(tonight), _TAIL_SHARE)]
+            tonight = self._step(tonight, d, due)
         return self._finish(tonight)
 
-    def _step(self, tonight_mwh: Floats, d: float) -> Floats:
-        for stage in self._stages:
+    def _step(self, tonight_mwh: Floats, d: float, scenarios: Ints) -> Floats:
+        for stage in (self._today, *(self._scenarios[index] for index in scenarios)):
             stage.aim(stage.net_mw, d)
-        self._tomorrow.restart(tonight_mwh, d)
+        self._tomorrow.restart(tonight_mwh, d, scenarios)
         for _ in range(self._effort.cut_rounds):
             solution = self._today.solve()
             if self._tomorrow.refine(solution, _TAIL_SHARE) < 1.0:
@@ -128,8 +158,8 @@ class _LookAhead:
         # Improving the worst scenario can put another in the tail.
         searched = np.zeros(len(found), dtype=bool)
         while True:
-            weights = self._risk.weights(np.array([each.profit_usd for each in found]))
-            due = np.flatnonzero(~searched & (weights >= _TAIL_SHARE * weights.max()))
+            profits = np.array([each.profit_usd for each in found])
+            due = np.flatnonzero(~searched & self._risk.weighty(profits, _TAIL_SHARE))
             if not len(due):
                 return _plan(self._problem, today, found)
             for index in due:

@@ -45,9 +45,13 @@ class Stage:
         self._morning = None if market is problem.today else Morning(self.planner, market, devices)
         self._market: Program | None = None
         self._cleared: dict[bytes, tuple[float, Floats]] = {}
-        self._offset_usd, self._d = 0.0, 1.0
+        self._d = 1.0
         self.net_mw = np.zeros((market.hours, len(devices)))  # the planner's last answer
         self._borrowed_usd = 0.0
+        # Whether that answer lies where the prices of the last `aim` hold. If it has also stopped
+        # moving, no smaller d can move it.
+        self.on_aimed_prices = False
+        self._plane = 0.0, self.net_mw  # V is at least the first, less the second times q
 
     def clear(self, net_mw: Floats) -> tuple[float, Floats]:
         """The market's cost, and the prices at the owner's devices, given its injections."""
@@ -81,8 +85,9 @@ class Stage:
     def aim(self, net_mw: Floats, d: float) -> None:
         """Make the planner maximise a lower bound of R_d that is tight at `net_mw`."""
         cost, prices = self.clear((1 - d) * net_mw)
+        self._plane = cost + (1 - d) * float(np.vdot(prices, net_mw)), prices
         prices = (1 - d) * prices
-        self._offset_usd, self._d = cost + float(np.vdot(prices, net_mw)), d
+        self._d = d
         wear = d * self._cost_usd_mwh
         self.planner.set_cost(self._both, np.hstack([prices + wear, prices - wear]))
 
@@ -96,6 +101,9 @@ class Stage:
             rounded = round_directions(self.planner, self._at, self._stores, solution)
             solution, self._restricted = rounded, rounded is not solution
         self.net_mw = solution.x[:, self._discharge] + solution.x[:, self._charge]
+        own = np.vdot(solution.x[self._both], self.planner.lp.cost[self._both])
+        plane = self._plane[0] - np.vdot(self._plane[1], self.net_mw)
+        self.on_aimed_prices = bool(solution.cost - own - plane < 1e-6)
         if self._morning:
             self._borrowed_usd = self._morning.borrowed_usd(solution)
         return solution
@@ -111,4 +119,4 @@ class Stage:
         """As a scenario of tomorrow: the value of starting from this charge."""
         assert self._morning
         self.start_from(soc_mwh)
-        return self._morning.cut(self.solve(relaxed=True), self._offset_usd, self._d)
+        return self._morning.cut(self.solve(relaxed=True), self._plane[0], self._d)
