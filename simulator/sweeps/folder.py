@@ -1,0 +1,86 @@
+"""A sweep's folder. A point's own folder appears whole or not at all."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from markets.errors import InputError
+from simulator.config import Config
+from simulator.figures import DAILY
+from simulator.files import LOCK, read_json, write_atomically, write_json
+from simulator.sweeps.grid import Point, run_key
+from simulator.sweeps.job import Outcome
+
+MARKER, POINTS, RECORD = "sweep.json", "points", "point.json"
+TABLE, MEANS, REPORT = "sweep.csv", "means.csv", "report.html"
+FORMAT_VERSION = 1
+
+
+class SweepFolder:
+    """The caller holds the folder's lock. `tables` are those to keep; None keeps all results."""
+
+    def __init__(
+        self, path: Path, tables: tuple[str, ...] | None, resume: bool, overwrite: bool
+    ) -> None:
+        self.path, self._tables = path, tables
+        self.records: dict[str, dict[str, Any]] = {}  # by run key; "folder" is where each lies
+        if (path / MARKER).exists():
+            self._reopen(resume, overwrite)
+        elif strangers := {each.name for each in path.iterdir()} - {LOCK, f".{MARKER}.partial"}:
+            raise InputError(
+                f"{path} holds '{min(strangers)}' and is no sweep folder. Choose a new or empty one."
+            )
+        write_json(path / MARKER, {"format_version": FORMAT_VERSION})
+        for name in (TABLE, MEANS, REPORT):  # they describe the previous grid
+            (path / name).unlink(missing_ok=True)
+        (path / POINTS).mkdir(exist_ok=True)
+
+    def _reopen(self, resume: bool, overwrite: bool) -> None:
+        if not (resume or overwrite):
+            raise InputError(
+                f"{self.path} already holds a sweep. Choose another folder, or pass --resume to "
+                "run what is missing or --overwrite to replace it."
+            )
+        if read_json(self.path / MARKER).get("format_version") != FORMAT_VERSION:
+            raise InputError(f"{self.path / MARKER} is damaged, or needs a newer gridbid.")
+        for folder in sorted((self.path / POINTS).glob("*/")):
+            if folder.name.endswith(".partial") or (not resume and (folder / RECORD).exists()):
+                shutil.rmtree(folder)
+            elif found := self._finished(folder):
+                self.records[found[0]] = found[1] | {"folder": f"{POINTS}/{folder.name}"}
+
+    def _finished(self, folder: Path) -> tuple[str, dict[str, Any]] | None:
+        """A point that failed, is damaged or kept too little counts as missing."""
+        try:
+            record = read_json(folder / RECORD)
+            kept, wanted = record["tables"], self._tables
+            usable = (
+                record["status"] == "ok"
+                and set(DAILY) <= set(record["summary"])
+                and (kept is None or (wanted is not None and set(wanted) <= set(kept)))
+                and all((folder / name).stat().st_size == n for name, n in record["bytes"].items())
+            )
+            # Through Config, so that a setting newer than the stored point counts at its default.
+            key = run_key(Config(**record["config"]), record["inputs"])
+        except (InputError, OSError, KeyError, TypeError, AttributeError):
+            return None
+        return (key, record) if usable else None
+
+    def save(self, point: Point, outcome: Outcome) -> None:
+        final = self.path / POINTS / point.key
+        draft = final.with_name(f"{point.key}.partial")
+        draft.mkdir()
+        for name, content in outcome.files.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(draft / name, content)
+        record = outcome.record | {
+            "config": point.config.to_dict(),
+            "inputs": point.inputs,
+            "tables": self._tables,
+            "bytes": {name: len(content) for name, content in outcome.files.items()},
+        }
+        write_json(draft / RECORD, record)
+        if final.exists():
+            shutil.rmtree(final)
+        draft.rename(final)
+        self.records[point.key] = record | {"folder": f"{POINTS}/{point.key}"}

@@ -1,0 +1,136 @@
+"""One point, as a worker runs it. All that it reads and writes travels with the job."""
+
+import gc
+import hashlib
+import tempfile
+import threading
+import time
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import mesa
+
+from agents.settings import is_custom
+from markets.case import Case
+from markets.errors import AuditError, InputError, SolveError
+from simulator.config import Config
+from simulator.files import LOCK
+from simulator.results import Results
+from simulator.runner import run
+
+# Warning filters and thread limits belong to the process, so its threads take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    config: dict[str, Any]
+    inputs: dict[str, str]  # the hashes that the client saw
+    strategy_files: dict[str, bytes]  # by their path on the client
+    tables: tuple[str, ...] | None  # to send back; None: the whole results folder
+
+
+@dataclass(frozen=True)
+class Outcome:
+    record: dict[str, Any]
+    files: dict[str, bytes] = field(default_factory=dict)  # by their path in the point's folder
+
+
+def failure(cause: str, trace: str = "") -> Outcome:
+    return Outcome({"status": "failed", "error": cause, "traceback": trace})
+
+
+def run_job(job: Job, case: Case | None) -> Outcome:
+    """`case` is None for a built-in one, which every worker has."""
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="gridbid-") as scratch:
+        try:
+            with freeing_models():
+                return _simulate(job, case, Path(scratch))
+        except (InputError, SolveError, AuditError) as error:
+            return failure(str(error), traceback.format_exc())
+        except (Exception, SystemExit) as error:  # a user's strategy may raise anything
+            return failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+        finally:
+            gc.collect()  # a model is a cycle, and Python cannot see how large its solvers are
+
+
+def _simulate(job: Job, case: Case | None, scratch: Path) -> Outcome:
+    started = time.process_time()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        results = run(_local_config(job, scratch), scratch / "results", report=False, case=case)
+    if results.manifest["inputs"] != job.inputs:
+        raise InputError("The worker's case or strategy differs from the one that was checked.")
+    files = _files(results, job.tables)
+    record = {
+        "status": "ok",
+        "summary": results.summary,
+        "warnings": list(dict.fromkeys(str(each.message) for each in caught)),
+        "cpu_s": time.process_time() - started,
+        "versions": results.manifest["versions"] | {"gridbid's code": code_digest()},
+    }
+    return Outcome(record, files)
+
+
+def _files(results: Results, tables: tuple[str, ...] | None) -> dict[str, bytes]:
+    if tables is not None:
+        held = [name for name in tables if name in results.tables]
+        return {f"{name}.parquet": results.table(name).to_parquet(index=False) for name in held}
+    paths = (path for path in results.folder.rglob("*") if path.is_file() and path.name != LOCK)
+    return {path.relative_to(results.folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def custom_strategies(config: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table of a configuration, and the key in it, that names a `file.py:Class`."""
+    for kind, key in (("storage", "strategy"), ("thermal", "policy")):
+        for table in (config[kind], *config[kind]["owners"].values()):
+            if is_custom(table.get(key, "")):
+                yield table, key
+
+
+def _local_config(job: Job, scratch: Path) -> Config:
+    """Points at copies of the strategy files, unless this machine has the very same ones."""
+    config = Config(**job.config).to_dict()
+    for table, key in custom_strategies(config):
+        file, _, name = table[key].rpartition(":")
+        source = job.strategy_files.get(file)
+        if source is not None and not _holds(Path(file), source):
+            copy = scratch / f"strategy-{hashlib.sha256(source).hexdigest()[:16]}.py"
+            copy.write_bytes(source)
+            table[key] = f"{copy}:{name}"
+    return Config(**config)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.read_bytes() == content
+    except OSError:
+        return False
+
+
+@cache
+def code_digest() -> str:
+    """Tells two working copies apart that carry the same version number."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for pattern in ("agents/**/*.py", "markets/**/*.py", "scenarios/*.py", "simulator/*.py"):
+        for path in sorted(root.glob(pattern), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+@contextmanager
+def freeing_models() -> Iterator[None]:
+    """Mesa 3.3 files every model for good, beside the counter of its agents' ids."""
+    counters = getattr(mesa.Agent, "_ids", {})
+    before = set(counters)
+    try:
+        yield
+    finally:
+        for model in set(counters) - before:
+            del counters[model]

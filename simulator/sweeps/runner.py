@@ -1,0 +1,158 @@
+"""Checks a sweep, runs the points that are missing, and writes its tables."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from markets.case import Case
+from markets.errors import InputError
+from markets.readers import BUILT_IN, load_case
+from markets.validation import suggestion
+from simulator.concerns import ResultWarning
+from simulator.config import Config
+from simulator.dotted import assign, flatten
+from simulator.files import sole_writer, write_atomically
+from simulator.schema import SCHEMAS
+from simulator.sweeps.cluster import Jobs, refuse_unguarded_script, run_jobs
+from simulator.sweeps.folder import MEANS, REPORT, TABLE, SweepFolder
+from simulator.sweeps.grid import Dotted, Grid, Point, check_points, combine, read_sweep
+from simulator.sweeps.job import Job, Outcome, code_digest, custom_strategies
+from simulator.sweeps.outcome import SweepResults
+
+
+def sweep(
+    config: Config | str | Path,
+    out: str | Path,
+    grid: Grid | None = None,
+    *,
+    points: Sequence[Dotted] | None = None,
+    settings: Dotted | None = None,
+    keep: str | Sequence[str] = "all",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> SweepResults:
+    """Run each of `points` with each combination of `grid`, into the folder `out`.
+
+    `config` is a configuration or a sweep file, and `settings` change it for every point. `keep`
+    is "all", "summary", or names of tables. One worker is this process; the default is one for each
+    core. A point that fails does not raise: see `failed` of the result. `progress` is told the runs
+    done and the runs in all.
+    """
+    refuse_unguarded_script()
+    _check_options(workers, scheduler, resume, overwrite)
+    tables = _tables(keep)
+    checked = _points(config, grid, points, settings or {})
+    with sole_writer(Path(out)):
+        folder = SweepFolder(Path(out), tables, resume, overwrite)
+        runs = {point.key: point for point in checked}
+        jobs = _jobs([run for key, run in runs.items() if key not in folder.records], tables)
+        done, show = len(runs) - len(jobs), progress or (lambda *_: None)
+
+        def finish(key: str, outcome: Outcome) -> None:
+            nonlocal done
+            folder.save(runs[key], outcome)
+            done += 1
+            show(done, len(runs))
+
+        try:
+            show(done, len(runs))
+            run_jobs(jobs, finish, workers, scheduler)
+        except BaseException as error:
+            with suppress(OSError):
+                _write(folder, checked, report=False)
+            error.add_note(f"{done} of {len(runs)} points are kept in {out}; --resume goes on.")
+            raise
+        results = _write(folder, checked, report)
+    for concern in _concerns(results, [folder.records[key] for key in runs]):
+        warnings.warn(concern, ResultWarning, stacklevel=2)
+    return results
+
+
+def _check_options(workers: Any, scheduler: Any, resume: bool, overwrite: bool) -> None:
+    if workers is not None and (type(workers) is not int or workers < 1):
+        raise InputError(f"workers should be a whole number, 1 or more, not {workers!r}.")
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler should be an address, tcp://HOST:PORT, not {scheduler!r}.")
+    if workers is not None and scheduler is not None:
+        raise InputError("Give --workers or --scheduler: a scheduler brings its own workers.")
+    if resume and overwrite:
+        raise InputError("Give --resume or --overwrite, not both.")
+
+
+def _tables(keep: str | Sequence[str]) -> tuple[str, ...] | None:
+    names = [keep] if isinstance(keep, str) else list(keep)
+    known = ["all", "summary", *SCHEMAS]
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"keep: {name!r} is not all, summary or a table{suggestion(name, known)}."
+            )
+    return None if "all" in names else tuple(name for name in names if name != "summary")
+
+
+def _points(
+    config: Config | str | Path, grid: Grid | None, points: Any, settings: Dotted
+) -> list[Point]:
+    if isinstance(config, Config):
+        base, home = config.to_dict(), Path()
+    elif isinstance(config, str | Path):
+        (base, own_grid, own_points), home = read_sweep(Path(config)), Path(config).parent
+        if (grid and own_grid) or (points is not None and own_points is not None):
+            raise InputError(f"{config} has its own [sweep]; give the values in one place.")
+        grid, points = grid or own_grid, own_points if points is None else points
+    else:
+        raise InputError(f"Expected a Config or the path of a sweep file, not {config!r}.")
+    asked = combine(grid or {}, points)
+    for key in flatten(settings):
+        if all(key in point for point in asked):
+            raise InputError(f"{key} is swept, so setting it for every point would do nothing.")
+    return check_points(assign(base, settings), asked, home)
+
+
+def _jobs(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
+    """Files are read here, once each, since a worker may not see them."""
+    cases: dict[Any, Case | None] = {}
+    sources: dict[str, bytes] = {}
+    jobs = {}
+    for point in points:
+        config, data = point.config, point.config.to_dict()
+        if (origin := (config.case, config.reading)) not in cases:
+            own = config.case not in BUILT_IN
+            cases[origin] = load_case(config.case, **config.reading.model_dump()) if own else None
+        files = {table[key].rpartition(":")[0] for table, key in custom_strategies(data)}
+        sources |= {f: Path(f).read_bytes() for f in files - set(sources) if Path(f).is_file()}
+        used = {file: sources[file] for file in files & set(sources)}
+        jobs[point.key] = Job(data, point.inputs, used, tables), cases[origin]
+    return jobs
+
+
+def _write(folder: SweepFolder, points: Sequence[Point], report: bool) -> SweepResults:
+    results = SweepResults(folder.path, points, folder.records)
+    for name, table in ((TABLE, results.table), (MEANS, results.means)):
+        write_atomically(folder.path / name, table.to_csv(index=False).encode())
+    if report:
+        from simulator.sweeps.report import page
+
+        write_atomically(folder.path / REPORT, page(results).encode())
+    return results
+
+
+def _concerns(results: SweepResults, records: Sequence[Mapping[str, Any]]) -> Iterable[str]:
+    table, where = results.table, results.folder / TABLE
+    if failed := len(results.failed):
+        yield f"{failed} of {len(table)} points failed, and are left out of the means; see {where}."
+    if len(warned := table["warnings"][table["warnings"] != ""]):
+        yield f"{len(warned)} of {len(table)} points have warnings in {where}. One: {warned.iloc[0]}"
+    versions = {pair for record in records for pair in record.get("versions", {}).items()}
+    names = [name for name, _ in versions | {("gridbid's code", code_digest())}]
+    if mixed := sorted({name for name in names if names.count(name) > 1}):
+        yield (
+            f"Some points were run under other versions of {', '.join(mixed)}, so they may differ "
+            "from runs made now."
+        )
