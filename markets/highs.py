@@ -78,6 +78,9 @@ class Highs:
         _check(self._highs.addRows(count, lower, upper, *entries.packed(count)), "add rows")
         return np.arange(first, first + count)
 
+    def delete_columns(self, columns: Ints) -> None:
+        _check(self._highs.deleteCols(len(columns), columns), "delete columns")
+
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         _check(self._highs.changeColsCost(len(columns), columns, cost), "change costs")
 

@@ -47,7 +47,7 @@ class Morning:
         )
 
     def set(self, soc_mwh: Floats) -> None:
-        self._program.set_equalities(0, self._rows, soc_mwh)
+        self._program.set_equalities((0, self._rows), soc_mwh)
 
     def solve_from(self, soc_mwh: Floats) -> Cut:
         self.set(soc_mwh)

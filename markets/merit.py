@@ -6,7 +6,7 @@ from markets.layout import Layout
 from markets.program import Program
 from markets.staircase import Staircase
 
-_BAND = 0.3  # ramps and congestion move the margin by up to about this share of the load
+_BAND = 0.4  # ramps and congestion move the margin by up to about this share of the load
 
 
 def start_program(lp: Staircase, at: Layout) -> Program:

@@ -7,6 +7,7 @@ no column and no row of the whole program objects, so the answer is the whole pr
 
 import copy
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from markets.highs import Entries, Highs, InfeasibleError
 from markets.staircase import Staircase
 
 _TOLERANCE = 1e-6
+
+Where: TypeAlias = tuple[int | slice, slice | Ints]  # periods, then rows or columns
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Program:
         self._row = np.full(lp.row_lower.shape, -1)
         self._columns = np.zeros(0, np.intp)  # flat position of each of HiGHS's columns
         self._rows = np.zeros(0, np.intp)
+        self._last: tuple[Solution, Floats] | None = None  # with HiGHS's own duals
         # The way in which each resting column can move: +1, -1, or 0 if it is active or fixed.
         self._way = (rest < lp.upper) * 1.0 - (rest > lp.lower)
         self._add_columns(active | ((rest > lp.lower) & (rest < lp.upper)))
@@ -51,37 +55,37 @@ class Program:
         twin._column, twin._row, twin._way = self._column.copy(), self._row.copy(), self._way.copy()
         return twin
 
-    def set_cost(self, where: tuple[slice | Ints, slice | Ints], cost: Floats | float) -> None:
+    def set_cost(self, where: Where, cost: Floats | float) -> None:
         self.lp.cost[where] = cost
         index = self._column[where]
         shown = index >= 0
+        if not shown.all():
+            self._last = None
         self.highs.set_costs(index[shown], self.lp.cost[where][shown])
 
-    def set_bounds(
-        self, where: tuple[slice | Ints, slice | Ints], lower: Floats | float, upper: Floats | float
-    ) -> None:
+    def set_bounds(self, where: Where, lower: Floats | float, upper: Floats | float) -> None:
         self.lp.lower[where], self.lp.upper[where] = lower, upper
         index, rest = self.columns(where).ravel(), self._rest[where]
         lower, upper = self.lp.lower[where] - rest, self.lp.upper[where] - rest
         self.highs.set_bounds(index, lower.ravel(), upper.ravel())
 
-    def set_equalities(self, period: int, rows: Ints, value: Floats) -> None:
-        """Move the right-hand side of rows that were equalities from the start."""
-        self.lp.row_lower[period, rows] = self.lp.row_upper[period, rows] = value
-        shifted = value - self._rest_activity[period, rows]
-        self.highs.set_row_bounds(self._row[period, rows], shifted, shifted)
+    def set_equalities(self, where: Where, value: Floats) -> None:
+        """Make these rows equalities, or move them if they are."""
+        self.lp.row_lower[where] = self.lp.row_upper[where] = value
+        if (self._row[where] < 0).any():
+            self._add_rows(_marked(self._row.shape, where) & (self._row < 0))
+        shifted = (value - self._rest_activity[where]).ravel()
+        self.highs.set_row_bounds(self._row[where].ravel(), shifted, shifted)
 
     def rows(self, period: int, rows: Ints) -> Ints:
-        """HiGHS's indices of rows that were equalities from the start."""
+        """HiGHS's indices of rows that are equalities."""
         return np.asarray(self._row[period, rows])
 
-    def columns(self, where: tuple[slice | Ints, slice | Ints]) -> Ints:
+    def columns(self, where: Where) -> Ints:
         """HiGHS's indices of these columns, which are shown to it if they were not."""
         if (self._column[where] < 0).any():
-            wanted = np.zeros(self._column.shape, dtype=bool)
-            wanted[where] = True
-            self._add_columns(wanted)
-        return self._column[where]
+            self._add_columns(_marked(self._column.shape, where))
+        return np.asarray(self._column[where])
 
     def solve(self) -> Solution:
         infeasible = 0
@@ -93,13 +97,52 @@ class Program:
                 if not self._add_relief(in_all_periods=infeasible > 2):
                     raise
                 continue
-            x, duals = self._expand(values), self._spread(duals)
-            rows = self._violated(self.lp.activity(x)) & (self._row < 0)
-            gain = (self.lp.worth(duals) - self.lp.cost) * self._way
-            if not rows.any() and gain.max() <= _TOLERANCE:
-                return Solution(x, duals, float(np.vdot(x, self.lp.cost)), self.objective, values)
-            self._add_columns(_best(gain))
-            self._add_rows(rows)
+            # Many solves move only the values or only the duals, and the rest was checked before.
+            last, rows, gain = self._last, None, None
+            if last and _same(values, last[0].highs_values):
+                x = last[0].x
+            else:
+                x = self._expand(values)
+                rows = self._violated(self.lp.activity(x)) & (self._row < 0)
+                rows = rows if rows.any() else None
+            if last and _same(duals, last[1]):
+                spread = last[0].duals
+            else:
+                spread = self._spread(duals)
+                gain = (self.lp.worth(spread) - self.lp.cost) * self._way
+                gain = gain if gain.max() > _TOLERANCE else None
+            if rows is None and gain is None:
+                cost = float(np.vdot(x, self.lp.cost))
+                self._last = Solution(x, spread, cost, self.objective, values), duals
+                return self._last[0]
+            if gain is not None:
+                self._add_columns(_best(gain))
+            if rows is not None:
+                self._add_rows(rows)
+
+    def prune(self, reach: float) -> None:
+        """Hide again the resting columns that lie more than `reach` from the last margin.
+
+        Call it after a solve, and before any column is added to `highs` from outside.
+        """
+        assert self._last
+        lp, solution = self.lp, self._last[0]
+        way = (self._rest < lp.upper) * 1.0 - (self._rest > lp.lower)
+        reduced = lp.cost - lp.worth(solution.duals)
+        order = np.argsort(np.abs(reduced), axis=1, kind="stable")
+        hidden = np.zeros(way.shape, dtype=bool)
+        for side in (1, -1):
+            size = np.take_along_axis(
+                np.where(side * reduced > 0, lp.upper - lp.lower, 0), order, 1
+            )
+            far = np.zeros_like(hidden)
+            np.put_along_axis(far, order[:, 1:], np.cumsum(size, axis=1)[:, :-1] > reach, 1)
+            hidden |= far & (side * reduced > _TOLERANCE) & (way == side)
+        gone = hidden.ravel()[self._columns]
+        self.highs.delete_columns(np.flatnonzero(gone))
+        self._way = np.where(hidden, way, self._way)
+        self._column[hidden], self._columns, self._last = -1, self._columns[~gone], None
+        self._column.ravel()[self._columns] = np.arange(len(self._columns))
 
     @property
     def objective(self) -> float:
@@ -203,6 +246,16 @@ class Program:
             parts.append((row, periods[row] * width + column, matrix[kinds[row], column]))
         row, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
         return row, column, value
+
+
+def _same(one: Floats, other: Floats) -> bool:
+    return len(one) == len(other) and np.abs(one - other).max(initial=0.0) < 1e-10
+
+
+def _marked(shape: tuple[int, ...], where: Where) -> Bools:
+    marks = np.zeros(shape, dtype=bool)
+    marks[where] = True
+    return marks
 
 
 def _own(lp: Staircase) -> Staircase:

@@ -119,7 +119,6 @@ class _LookAhead:
         self._today, *self._scenarios = self._stages = [
             Stage(problem, market) for market in problem.markets
         ]
-        self._today.clear(self._today.net_mw)  # its market is copied before the cuts' rows exist
         lp, columns = self._today.planner.lp, self._today.soc_columns
         self._tonight_range = lp.lower[-1, columns], lp.upper[-1, columns]
         cuts = [stage.cut for stage in self._scenarios]

@@ -17,7 +17,7 @@ from markets.day import MarketDay
 from markets.directions import round_directions
 from markets.horizon import Cut, Morning
 from markets.merit import start_program
-from markets.program import Program, Solution
+from markets.program import Solution
 
 # A best plan sits exactly on price steps, so it is priced just inside them.
 SCORING_SHARE = 0.9999
@@ -39,14 +39,22 @@ class Stage:
         self._by_bus = at.by_bus[:, stores.bus[devices]]
         self._discharge, self._charge = at.discharge.start + devices, at.charge.start + devices
         self._both = (slice(None), np.concatenate([self._discharge, self._charge]))
-        self.planner = start_program(problem.matrix(market), at)
-        self._limits = self.planner.lp.lower[self._both], self.planner.lp.upper[self._both]
+        self._market = start_program(market.matrix(), at)
+        self.net_mw = np.zeros((market.hours, len(devices)))  # the planner's last answer
+        self._cleared = {self.net_mw.tobytes(): self._solve_market()}
+        self._market.prune(2 * self.power_mw.sum())
+
+        # The planner starts from all that the market has learnt, and adds the devices' physics.
+        self.planner, lp = self._market.copy(), problem.matrix(market)
+        own = (slice(None), np.concatenate([self._both[1], self.soc_columns]))
+        self.planner.set_cost(own, lp.cost[own])
+        self.planner.set_bounds(own, lp.lower[own], lp.upper[own])
+        energy = (slice(None), at.energy.start + devices)
+        self.planner.set_equalities(energy, lp.row_lower[energy])
+        self._limits = lp.lower[self._both], lp.upper[self._both]
         self._restricted = False
         self._morning = None if market is problem.today else Morning(self.planner, market, devices)
-        self._market: Program | None = None
-        self._cleared: dict[bytes, tuple[float, Floats]] = {}
         self._d = 1.0
-        self.net_mw = np.zeros((market.hours, len(devices)))  # the planner's last answer
         self._borrowed_usd = 0.0
         # Whether that answer lies where the prices of the last `aim` hold. If it has also stopped
         # moving, no smaller d can move it.
@@ -55,23 +63,15 @@ class Stage:
 
     def clear(self, net_mw: Floats) -> tuple[float, Floats]:
         """The market's cost, and the prices at the owner's devices, given its injections."""
-        key = net_mw.round(7).tobytes()
+        key = (net_mw.round(7) + 0.0).tobytes()
         if key not in self._cleared:
-            market = self._market or self._open_market()
-            market.set_bounds((slice(None), self._discharge), net_mw, net_mw)
-            solution = market.solve()
-            prices = solution.duals[:, : len(self._by_bus)] @ self._by_bus
-            self._cleared[key] = solution.cost, prices
+            self._market.set_bounds((slice(None), self._discharge), net_mw, net_mw)
+            self._cleared[key] = self._solve_market()
         return self._cleared[key]
 
-    def _open_market(self) -> Program:
-        """The planner without the devices' physics. It starts from all that the planner learnt."""
-        self.planner.solve()
-        self._market = self.planner.copy()
-        self._market.set_cost(self._both, np.zeros_like(self._limits[0]))
-        self._market.set_bounds(self._both, 0.0, 0.0)
-        self._market.set_bounds((slice(None), self.soc_columns), -np.inf, np.inf)
-        return self._market
+    def _solve_market(self) -> tuple[float, Floats]:
+        solution = self._market.solve()
+        return solution.cost, solution.duals[:, : len(self._by_bus)] @ self._by_bus
 
     def profit_usd(self, net_mw: Floats) -> float:
         """What the true market pays for these injections, less the operating cost."""
