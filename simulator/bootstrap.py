@@ -33,8 +33,8 @@ def paired_interval(
         return total, np.nan, np.nan
     sums, days = np.array([(week.sum(), len(week)) for week in np.array_split(a - b, weeks)]).T
     rng = np.random.default_rng(seed)
-    draws = (rng.integers(weeks, size=weeks) for _ in range(_RESAMPLES))
-    totals = [len(a) * sums[drawn].sum() / days[drawn].sum() for drawn in draws]
+    draws = (rng.integers(weeks, size=(_RESAMPLES // 8, weeks)) for _ in range(8))
+    totals = len(a) * np.concatenate([sums[d].sum(axis=1) / days[d].sum(axis=1) for d in draws])
     upper = (1 + level) / 2
     # Percentiles of few weeks are too narrow, by what Student's t and Bessel's correction restore.
     widening = stdtrit(weeks - 1, upper) / NormalDist().inv_cdf(upper) / np.sqrt(1 - 1 / weeks)

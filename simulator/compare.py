@@ -1,0 +1,205 @@
+"""Runs the same days under each storage strategy."""
+
+import copy
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from joblib.externals import loky
+
+from agents.protocols import ThermalStrategy
+from agents.settings import LOOKING_AHEAD, STRATEGIES, is_custom
+from markets.case import Case
+from markets.errors import InputError, SolveError
+from simulator import power
+from simulator.comparison import COMPARISON, RUN_NAME, Comparison, load_comparison
+from simulator.config import Config
+from simulator.files import LOCK, read_json, sole_writer, write_json
+from simulator.model import MarketModel
+from simulator.report.page import REPORT, write_report
+from simulator.results import CHECKPOINT, MANIFEST, SUMMARY
+from simulator.runner import run
+from simulator.spreadsheet import write_csv
+
+_TOTALS, _DIFFERENCES = "comparison.csv", "differences.csv"
+_POLL_S = 0.5
+
+
+@dataclass(frozen=True)
+class _Job:
+    config: Config
+    folder: Path
+    options: dict[str, Any]  # for `run`
+    measured: bool  # whether market power follows
+
+    def __call__(
+        self, progress: Callable[[int, int], None] | None = None
+    ) -> list[tuple[str, type[Warning]]]:
+        """Returns its warnings, since a worker cannot show them."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            options = copy.deepcopy(self.options)  # a strategy from Python starts afresh each time
+            try:
+                results = run(self.config, self.folder, report=False, progress=progress, **options)
+                if self.measured:
+                    power.market_power(results)
+            except Exception as error:
+                error.add_note(f"This was the run '{self.folder.name}' of the comparison.")
+                raise
+        return [(str(each.message), each.category) for each in caught]
+
+
+def compare(
+    config: Config | None,
+    out: str | Path,
+    *,
+    strategies: Sequence[str] = STRATEGIES,
+    workers: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    market_power: bool = True,
+    report: bool = True,
+    case: Case | None = None,
+    thermal_strategies: Mapping[str, ThermalStrategy] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Comparison:
+    """Simulate the configured days with every storage owner following each strategy in turn.
+
+    Each run gets a results folder inside `out`. `workers` defaults to the free cores, and 1 stays
+    in this process. `market_power` measures it in the runs in which storage is a price-maker.
+    `progress` is told the days done and the days in all.
+    """
+    if config is not None and not isinstance(config, Config):
+        raise InputError(f"Expected a Config, not {config!r}. For a file, use Config.from_file.")
+    if workers is not None and workers < 1:
+        raise InputError(f"A comparison needs at least one worker, not {workers}.")
+    folder, configs = Path(out), _configs(config or Config(), strategies)
+    given = {"case": case, "thermal_strategies": thermal_strategies}
+    days = [_checked_days(each, given) for each in configs.values()]
+    jobs = [
+        _Job(
+            each,
+            folder.absolute() / name,
+            given | {"resume": resume, "overwrite": overwrite},
+            market_power and (name in ("daily", "lookahead") or is_custom(each.storage.strategy)),
+        )
+        for name, each in configs.items()
+    ]
+
+    def show(done: int) -> None:
+        if progress:
+            progress(done, sum(days))
+
+    with sole_writer(folder):
+        _claim(folder, list(configs), resume, overwrite)
+        workers = min(workers or loky.cpu_count(), len(jobs))
+        warned = _in_turn(jobs, days[0], show) if workers == 1 else _at_once(jobs, workers, show)
+        write_json(folder / COMPARISON, {"strategies": list(configs)})
+        comparison = load_comparison(folder)
+        write_csv(comparison.table, folder / _TOTALS)
+        write_csv(comparison.differences, folder / _DIFFERENCES)
+        if report:
+            write_report(folder)
+    for name, caught in zip(configs, warned, strict=True):
+        for message, category in caught:
+            warnings.warn(f"{name}: {message}", category, stacklevel=2)
+    return comparison
+
+
+def _configs(config: Config, strategies: Sequence[str]) -> dict[str, Config]:
+    """By the name of each run's folder."""
+    configs: dict[str, Config] = {}
+    for strategy in [strategies] if isinstance(strategies, str) else strategies:
+        data, name = config.to_dict(), strategy
+        if is_custom(strategy):
+            file, _, name = strategy.rpartition(":")
+            strategy = f"{Path(file).absolute()}:{name}"
+            name = f"own-{name}"  # apart from the built-in ones, even where capitals do not count
+        data["storage"]["strategy"] = strategy
+        for own in data["storage"]["owners"].values():
+            own.pop("strategy", None)
+        changed = Config(**data)
+        assert RUN_NAME.fullmatch(name)
+        if name.lower() in map(str.lower, configs):
+            raise InputError(f"The strategy '{name}' is listed twice.")
+        configs[name] = changed
+    if not configs:
+        raise InputError("A comparison needs at least one strategy.")
+    return configs
+
+
+def _checked_days(config: Config, given: dict[str, Any]) -> int:
+    """Builds the model, so that whatever a run would refuse is refused before any work."""
+    model = MarketModel(config, **{key: value for key, value in given.items() if value})
+    model.remove_all_agents()
+    if not model.case.storage:
+        raise InputError(
+            "This case has no storage, so every strategy would give the same result. "
+            "Add a device under [storage.devices]."
+        )
+    return len(model.days)
+
+
+def _claim(folder: Path, names: list[str], resume: bool, overwrite: bool) -> None:
+    if not (folder / COMPARISON).exists():
+        found = {path.name for path in folder.iterdir()} - {LOCK, f".{COMPARISON}.partial"}
+        if found:
+            raise InputError(
+                f"{folder} holds '{min(found)}' and is no comparison. Choose a new or empty folder."
+            )
+    elif not (resume or overwrite):
+        raise InputError(
+            f"{folder} already holds a comparison. Choose another folder, "
+            "or pass --resume to finish it or --overwrite to replace it."
+        )
+    elif resume:
+        return  # a run may yet refuse changed settings, and then nothing must have been lost
+    for name in (_TOTALS, _DIFFERENCES, REPORT):
+        (folder / name).unlink(missing_ok=True)
+    for name in names:  # or a failure would leave old runs to be taken for new ones
+        if (folder / name / MANIFEST).exists():
+            with sole_writer(folder / name):
+                for stale in (CHECKPOINT, SUMMARY):
+                    (folder / name / stale).unlink(missing_ok=True)
+    write_json(folder / COMPARISON, {"strategies": names})
+
+
+def _in_turn(jobs: list[_Job], days: int, show: Callable[[int], None]) -> list[Any]:
+    return [
+        job(lambda done, _, before=place * days: show(before + done))  # type: ignore[misc]
+        for place, job in enumerate(jobs)
+    ]
+
+
+def _at_once(jobs: list[_Job], workers: int, show: Callable[[int], None]) -> list[Any]:
+    """Loky starts fresh interpreters, as HiGHS needs, and never imports the caller's script."""
+    pool = loky.ProcessPoolExecutor(workers, timeout=10)
+    try:
+        slowest_first = sorted(
+            jobs, key=lambda j: (not j.measured, j.folder.name not in LOOKING_AHEAD)
+        )
+        futures = {job.folder: pool.submit(job) for job in slowest_first}
+        waiting = set(futures.values())
+        while waiting:
+            show(sum(_days_done(job.folder) for job in jobs))
+            done, waiting = wait(waiting, _POLL_S, FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+        return [futures[job.folder].result() for job in jobs]
+    except loky.BrokenProcessPool as error:
+        raise SolveError(
+            "A worker process died, perhaps for lack of memory. "
+            "--resume with fewer --workers goes on from the last checkpoints."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _days_done(folder: Path) -> int:
+    with suppress(InputError):  # there is no summary before the first checkpoint
+        return int(read_json(folder / SUMMARY)["days"])
+    return 0

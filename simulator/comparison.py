@@ -1,0 +1,210 @@
+"""What sets the runs of a comparison apart."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from markets.errors import InputError
+from simulator.bootstrap import LEAST_WEEKS, paired_interval
+from simulator.dotted import flatten
+from simulator.files import read_json
+from simulator.results import CHECKPOINT, Results, load_results
+from simulator.wording import Table, dollars, whole
+
+COMPARISON = "comparison.json"
+RUN_NAME = re.compile(r"\w[\w-]*")
+
+# Each is one strategy less another.
+_EFFECTS = {
+    "having storage": ("competitive", "none"),
+    "market power, day by day": ("daily", "competitive"),
+    "look-ahead in all": ("lookahead", "competitive"),
+    "of which horizon": ("competitive-lookahead", "competitive"),
+    "of which market power": ("lookahead", "competitive-lookahead"),
+    "a price-maker's look-ahead": ("lookahead", "daily"),
+    "ignoring its own price effect": ("price-taker", "lookahead"),
+}
+_FIGURES = {
+    "storage_profit_usd": "Storage cash, $",
+    "storage_profit_adjusted_usd": "Adjusted, $",
+    "load_payment_usd": "Cost to load, $",
+    "production_cost_usd": "Production cost, $",
+    "congestion_rent_usd": "Congestion rent, $",
+    "curtailed_mwh": "Curtailed, MWh",
+}
+_SHOWN = {
+    "storage_profit_adjusted_usd": "Adjusted storage profit, $",
+    "load_payment_usd": "Cost to load, $",
+    "welfare_usd": "Welfare, $",
+}
+_BUILT_IN = {name for pair in _EFFECTS.values() for name in pair}
+
+
+def benchmark_of(strategy: str) -> str:
+    """The competitive strategy with the same horizon. A user's own is taken to look ahead."""
+    daily = strategy in ("none", "competitive", "daily")
+    return "competitive" if daily else "competitive-lookahead"
+
+
+def load_comparison(folder: str | Path) -> "Comparison":
+    """Open a finished comparison."""
+    folder = Path(folder)
+    if not (folder / COMPARISON).is_file():
+        raise InputError(f"{folder} holds no comparison: it has no {COMPARISON}.")
+    names = read_json(folder / COMPARISON).get("strategies")
+    named = isinstance(names, list) and all(
+        isinstance(n, str) and RUN_NAME.fullmatch(n) for n in names
+    )
+    if not names or not named:
+        raise InputError(f"{folder / COMPARISON} is damaged.")
+    runs = {}
+    for name in names:
+        if (
+            not (folder / name / CHECKPOINT).exists()
+            or not (run := load_results(folder / name)).complete
+        ):
+            raise InputError(
+                f"The run '{name}' of {folder} is unfinished. Compare again, with --resume."
+            )
+        runs[name] = run
+        if _conditions(run) != _conditions(runs[names[0]]):
+            raise InputError(
+                f"The runs '{names[0]}' and '{name}' of {folder} differ in more than the strategy."
+            )
+    return Comparison(folder, runs)
+
+
+def runs_in(folder: Path) -> dict[str, Results]:
+    """The runs of a comparison by name, or a single run under the empty name."""
+    if (folder / COMPARISON).exists():
+        return load_comparison(folder).runs
+    return {"": load_results(folder)}
+
+
+def _conditions(run: Results) -> dict[str, object]:
+    settings = flatten(run.config.to_dict()) | flatten(run.manifest["inputs"], "inputs.")
+    own = re.compile(r"case|storage\.(.*\.)?strategy|inputs\.the code of storage owner .*", re.S)
+    return {key: value for key, value in settings.items() if not own.fullmatch(key)}
+
+
+class Comparison:
+    """The same days under several storage strategies. `runs` holds each one's results."""
+
+    def __init__(self, folder: Path, runs: dict[str, Results]) -> None:
+        self.folder, self.runs = folder, runs
+        self._daily = {name: _with_welfare(run.table("daily")) for name, run in runs.items()}
+        self._days = len(next(iter(runs.values())).days)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row a strategy: its summary, and the welfare lost against its benchmark."""
+        rows = []
+        for name, run in self.runs.items():
+            benchmark = benchmark_of(name)
+            lost = (
+                self._difference(benchmark, name, "welfare_usd")
+                if benchmark in self.runs
+                else (np.nan,) * 3
+            )
+            keys = ("welfare_loss_usd", "welfare_loss_low_usd", "welfare_loss_high_usd")
+            rows.append(
+                {
+                    "strategy": name,
+                    **run.summary,
+                    "benchmark": benchmark,
+                    **dict(zip(keys, lost, strict=True)),
+                }
+            )
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """A row for each effect and figure: `strategy` less `against`, with its 95 % interval."""
+        own = {
+            f"the strategy {name}": (name, benchmark_of(name))
+            for name in self.runs
+            if name not in _BUILT_IN
+        }
+        rows = [
+            (effect, a, b, figure, *self._difference(a, b, figure))
+            for effect, (a, b) in (_EFFECTS | own).items()
+            if a in self.runs and b in self.runs
+            for figure in (*_FIGURES, "welfare_usd")
+        ]
+        columns = ["effect", "strategy", "against", "figure", "difference", "low", "high"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def _difference(self, a: str, b: str, figure: str) -> tuple[float, float, float]:
+        return paired_interval(self._daily[a][figure], self._daily[b][figure])
+
+    def __str__(self) -> str:
+        parts = [str(self._totals_table())]
+        if len(self.differences):
+            parts += [str(self._differences_table()), self._interval_note()]
+        return "\n\n".join([*parts, "\n".join(self._findings())])
+
+    def _totals_table(self) -> Table:
+        columns = _FIGURES | {"welfare_loss_usd": "Welfare lost, $"}
+        rows = self.table.to_dict("records")
+        return Table(
+            ["Strategy", *columns.values()],
+            [[row["strategy"], *(whole(row[key]) for key in columns)] for row in rows],
+        )
+
+    def _differences_table(self) -> Table:
+        rows = []
+        for (effect, a, b), group in self.differences.groupby(
+            ["effect", "strategy", "against"], sort=False
+        ):
+            figures = group.set_index("figure").loc[list(_SHOWN), ["difference", "low", "high"]]
+            cells = [
+                whole(usd) + ("" if np.isnan(low) else f" [{whole(low)} to {whole(high)}]")
+                for usd, low, high in figures.to_numpy()
+            ]
+            rows.append([f"{effect} ({a} less {b})", *cells])
+        return Table(["Effect", *_SHOWN.values()], rows)
+
+    def _interval_note(self) -> str:
+        if self._days < 7 * LEAST_WEEKS:
+            return f"Intervals need at least {7 * LEAST_WEEKS} days, so any of this may be chance."
+        return (
+            f"In brackets: 95% intervals, from a paired bootstrap over {self._days // 7} weeks. "
+            "One that spans zero leaves the sign open."
+        )
+
+    def _findings(self) -> list[str]:
+        adjusted = self.table.set_index("strategy")["storage_profit_adjusted_usd"]
+        sentences = [
+            f"Counting stored energy, storage made most under {adjusted.idxmax()}: "
+            f"{dollars(adjusted.max())}."
+        ]
+        if {"lookahead", "competitive-lookahead", "competitive"} <= self.runs.keys():
+            best, middle, least = adjusted[["lookahead", "competitive-lookahead", "competitive"]]
+            sentences.append(
+                f"Of the {dollars(best - least)} that lookahead gains on competitive, "
+                f"{dollars(middle - least)} is the longer horizon and {dollars(best - middle)} "
+                "is market power."
+            )
+        for name in ("lookahead", "daily"):
+            if name in self.runs and benchmark_of(name) in self.runs:
+                load, welfare = (
+                    self._difference(name, benchmark_of(name), figure)[0]
+                    for figure in ("load_payment_usd", "welfare_usd")
+                )
+                sentences.append(
+                    f"Against ISO dispatch with the same horizon, {name} "
+                    f"{'cost' if load >= 0 else 'saved'} load {dollars(abs(load))}, and "
+                    f"{'raised' if welfare >= 0.5 else 'lowered'} welfare "
+                    f"by {dollars(abs(welfare))}."
+                )
+                break
+        return sentences
+
+
+def _with_welfare(daily: pd.DataFrame) -> pd.DataFrame:
+    """Welfare, less the value of serving all load, which is the same in every run."""
+    stored = daily["storage_profit_adjusted_usd"] - daily["storage_profit_usd"]
+    return daily.assign(welfare_usd=stored - daily["production_cost_usd"] - daily["slack_cost_usd"])

@@ -1,0 +1,199 @@
+"""Market power in a stored run: measuring it, and keeping the measures beside the results."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from threadpoolctl import threadpool_limits
+
+from markets.errors import InputError, SolveError
+from simulator.concerns import ResultWarning
+from simulator.files import json_digest, read_json, sole_writer, write_json
+from simulator.power_tables import PowerTables
+from simulator.results import Results
+from simulator.spreadsheet import write_csv
+from simulator.stream import Walk, opened, replacing
+from simulator.wording import Table, dollars, fixed, plural, whole
+
+FOLDER = "market_power"
+_SOURCE = "source.json"  # written last: which results the measures are of
+_HOURLY, _YEARLY = ("hours", "concentration"), ("owners", "storage", "years")
+_BLOCK_DAYS = 10
+_OWNERS_SHOWN = 12
+
+
+class MarketPower:
+    """The measures of one run. Each table is read from `folder` when it is asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @cached_property
+    def owners(self) -> pd.DataFrame:
+        """By year and owner."""
+        return self._read("owners")
+
+    @cached_property
+    def storage(self) -> pd.DataFrame:
+        """By year and storage owner: cycles, captured spread and risk."""
+        return self._read("storage")
+
+    @cached_property
+    def years(self) -> pd.DataFrame:
+        """By year: the market's concentration."""
+        return self._read("years")
+
+    @property
+    def hours(self) -> pd.DataFrame:
+        """By day, hour and owner."""
+        return self._read("hours")
+
+    @property
+    def concentration(self) -> pd.DataFrame:
+        """By day and hour: HHI."""
+        return self._read("concentration")
+
+    def __str__(self) -> str:
+        tables = [self._owners_table(), *[self._storage_table()] * bool(len(self.storage))]
+        return "\n\n".join(["\n".join(self._findings()), *map(str, tables)])
+
+    def _read(self, name: str) -> pd.DataFrame:
+        try:
+            return pd.read_parquet(self.folder / f"{name}.parquet")
+        except (OSError, pa.ArrowException):
+            raise InputError(
+                f"{self.folder} is damaged, in '{name}'. Delete it, and measure again."
+            ) from None
+
+    def _frames(self) -> dict[str, Iterator[pd.DataFrame]]:
+        def frames(name: str) -> Iterator[pd.DataFrame]:
+            with pq.ParquetFile(self.folder / f"{name}.parquet") as file:
+                yield file.schema_arrow.empty_table().to_pandas()
+                yield from (batch.to_pandas() for batch in file.iter_batches())
+
+        return {name: frames(name) for name in (*_YEARLY, *_HOURLY)}
+
+    def _findings(self) -> list[str]:
+        totals = self.owners.groupby("owner")[["load_impact_usd", "pivotal_hours"]].sum()
+        dearest, needed = totals["load_impact_usd"].idxmax(), totals["pivotal_hours"].idxmax()
+        usd, hours = totals["load_impact_usd"][dearest], int(totals["pivotal_hours"][needed])
+        days = self.years["days"]
+        hhi = (self.years["hhi_sales"] * days).sum() / days.sum()
+        return [
+            f"Of all owners, {dearest!r} raised the cost to load most, by {dollars(usd)}."
+            if usd >= 0.5
+            else "No owner raised the cost to load.",
+            f"The owner most often pivotal was {needed!r}, in {plural(hours, 'hour')}."
+            if hours
+            else "No owner was ever pivotal.",
+            f"The hourly HHI of sales averaged {whole(hhi)}.",
+        ]
+
+    def _owners_table(self) -> Table:
+        """The owners who cost load most, and all who own storage or were the most pivotal."""
+        owners = self.owners
+        totals = owners.groupby("owner", sort=False)[["load_impact_usd", "pivotal_hours"]].sum()
+        shown = {*totals["load_impact_usd"].nlargest(_OWNERS_SHOWN).index, *self.storage["owner"]}
+        shown |= set(totals.query("pivotal_hours > 0")["pivotal_hours"].nlargest(3).index)
+        rows = owners[owners["owner"].isin(shown)]
+        title = "Owner" + f" ({len(shown)} of {len(totals)})" * (len(shown) < len(totals))
+        columns = {
+            "lerner": ("Lerner", 3),
+            "withheld_mwh": ("Withheld, MWh", 0),
+            "price_impact_usd_mwh": ("Price impact, $/MWh", 3),
+            "load_impact_usd": ("Cost to load, $", 0),
+            "extra_profit_usd": ("Own gain, $", 0),
+            "least_rsi": ("Least RSI", 2),
+            "pivotal_hours": ("Pivotal hours", 0),
+        }
+        return self._table(
+            rows.sort_values(["year", "load_impact_usd"], ascending=[True, False]), title, columns
+        )
+
+    def _storage_table(self) -> Table:
+        columns = {
+            "cycles": ("Cycles", 1),
+            "captured_spread_usd_mwh": ("Captured spread, $/MWh", 2),
+            "risk_level": ("Risk level", 2),
+            "var_usd": ("Daily VaR, $", 0),
+            "cvar_usd": ("Daily CVaR, $", 0),
+        }
+        return self._table(self.storage, "Storage owner", columns)
+
+    def _table(self, rows: pd.DataFrame, title: str, columns: dict[str, tuple[str, int]]) -> Table:
+        columns = ({"year": ("Year", 0)} if len(self.years) > 1 else {}) | columns
+        return Table(
+            [title, *(label for label, _ in columns.values())],
+            [
+                [row["owner"], *(fixed(row[key], digits) for key, (_, digits) in columns.items())]
+                for row in rows.to_dict("records")
+            ],
+        )
+
+
+def market_power(
+    results: Results | str | Path, *, progress: Callable[[int, int], None] | None = None
+) -> MarketPower:
+    """Measure every owner's market power on every stored day, unless that has been done.
+
+    The measures are kept in the folder `market_power` of the results. `progress` is told the days
+    done and the days in all.
+    """
+    results = opened(results)
+    folder = results.folder / FOLDER
+    if stored_power(results) is None:
+        with sole_writer(folder), threadpool_limits(1):
+            (folder / _SOURCE).unlink(missing_ok=True)
+            inexact = _measure(results, folder, progress or (lambda done, total: None))
+            write_json(folder / _SOURCE, {"results": _stamp(results), "inexact_clearings": inexact})
+    if inexact := read_json(folder / _SOURCE).get("inexact_clearings"):
+        warnings.warn(
+            f"In {inexact} competitive clearings, the ISO's search stopped at a limit.",
+            ResultWarning,
+            stacklevel=2,
+        )
+    return MarketPower(folder)
+
+
+def stored_power(results: Results) -> MarketPower | None:
+    """The measures, if they are of these very results and not of some that were there before."""
+    source = results.folder / FOLDER / _SOURCE
+    fresh = source.exists() and read_json(source).get("results") == _stamp(results)
+    return MarketPower(source.parent) if fresh else None
+
+
+def _stamp(results: Results) -> str:
+    return json_digest(results._checkpoint)
+
+
+def _measure(results: Results, folder: Path, progress: Callable[[int, int], None]) -> int:
+    walk = Walk(results)
+    tables = PowerTables(results, walk.assets)
+
+    def days() -> Iterator[tuple[pa.Table, pa.Table]]:
+        for done, (day, settlement) in enumerate(walk.settlements()):
+            progress(done, len(results.days))
+            try:
+                yield tables.add(day, settlement)
+            except SolveError as error:
+                raise SolveError(f"Day {day} could not be cleared again. {error}") from error
+
+    with ExitStack() as stack:
+        writers, stream = {}, days()
+        while block := list(islice(stream, _BLOCK_DAYS)):
+            for name, pieces in zip(_HOURLY, zip(*block, strict=True), strict=True):
+                if name not in writers:
+                    path = stack.enter_context(replacing(folder / f"{name}.parquet"))
+                    writers[name] = stack.enter_context(pq.ParquetWriter(path, pieces[0].schema))
+                writers[name].write_table(pa.concat_tables(pieces))
+    for name, table in zip(_YEARLY, tables.summaries(), strict=True):
+        with replacing(folder / f"{name}.parquet") as path:
+            table.to_parquet(path, index=False)
+        write_csv(table, folder / f"{name}.csv")
+    return tables.inexact

@@ -1,0 +1,98 @@
+"""Puts the page together."""
+
+import json
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from simulator.comparison import COMPARISON, load_comparison
+from simulator.dotted import flatten
+from simulator.files import write_atomically
+from simulator.power import stored_power
+from simulator.report.packing import numbers, pack
+from simulator.report.positions import bus_positions
+from simulator.report.survey import Survey
+from simulator.report.text import run_text
+from simulator.results import Results, load_results
+
+REPORT = "report.html"
+_PICKER_BYTES = 8_000_000  # with 5 MB of Plotly and the charts, a page stays under 15 MB
+_SCRIPTS = ("charts.js", "run.js", "day.js", "main.js")
+
+
+def write_report(folder: str | Path) -> Path:
+    """Write `report.html` into the folder of a run or of a comparison, and return its path."""
+    folder = Path(folder)
+    comparison = load_comparison(folder) if (folder / COMPARISON).exists() else None
+    runs = comparison.runs if comparison else {"": load_results(folder)}
+    first = next(iter(runs.values()))
+    texts, charts, days = [], [], []
+    for name, results in runs.items():
+        survey = Survey(results, _PICKER_BYTES // len(runs))
+        texts.append(run_text(survey) | {"name": name, "power": stored_power(results)})
+        charts.append(survey.charts() | {"name": name})
+        days.append(list(survey.picked.values()))
+    data = {"system": _system(first), "runs": charts}
+    own = resources.files(__package__)
+    template = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    ).from_string((own / "page.html").read_text("utf-8"))
+    page = template.render(
+        case=Path(first.config.case).name,
+        results=first,
+        strategies=_strategies(first),
+        settings=_settings(first, hide_strategy=comparison is not None),
+        comparison=comparison,
+        runs=texts,
+        packed=json.dumps({"overview": pack(data), "days": days}),
+        style=(own / "page.css").read_text("utf-8"),
+        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+        script="\n".join((own / name).read_text("utf-8") for name in _SCRIPTS),
+    )
+    write_atomically(folder / REPORT, page.encode(errors="replace"))
+    return folder / REPORT
+
+
+def _system(results: Results) -> dict[str, Any]:
+    case = results.case
+    grid, units = case.grid, (*case.generators, *case.farms, *case.plants)
+    return {
+        "buses": grid.buses,
+        "positions": numbers(bus_positions(grid), 4),
+        "branches": [
+            [b.name, *grid.locate([b.from_bus, b.to_bus]).tolist()] for b in grid.branches
+        ],
+        "units": [[unit.name, *grid.locate([unit.bus]).tolist()] for unit in units],
+        "generators": len(case.generators),
+        "farmBuses": grid.locate(farm.bus for farm in case.farms).tolist(),
+        "devices": [
+            {"name": d.name, "bus": int(grid.locate([d.bus])[0]), "energy": d.energy_mwh}
+            for d in case.storage
+        ],
+    }
+
+
+def _strategies(results: Results) -> list[str]:
+    """Those that ran. A strategy passed in from Python stands in the manifest, not the settings."""
+    inputs, storage = results.manifest["inputs"], results.config.storage
+    names = (
+        inputs.get(f"the strategy of storage owner '{device.owner}'")
+        or Path(storage.of(device.owner).strategy).name
+        for device in results.case.storage
+    )
+    return list(dict.fromkeys(names))
+
+
+def _settings(results: Results, hide_strategy: bool) -> dict[str, str]:
+    """Those that differ from the defaults."""
+    defaults = flatten(type(results.config)().to_dict())
+    return {
+        # A report gets passed on, and the folders of its author's machine are no part of it.
+        key: Path(value).name
+        if key.endswith(("case", ".strategy", ".policy")) and isinstance(value, str)
+        else json.dumps(value, ensure_ascii=False)
+        for key, value in flatten(results.config.to_dict()).items()
+        if value != defaults.get(key) and not (hide_strategy and key.endswith(".strategy"))
+    }

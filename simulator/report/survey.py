@@ -1,0 +1,132 @@
+"""One pass over a run's days, which gathers all that its charts need."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import HOURS, Floats
+from markets.clearing import BINDING_USD_MWH
+from markets.settlement import Settlement
+from simulator.figures import adjusted_profit_usd, inventory_prices
+from simulator.report.day import day_view, mean_price
+from simulator.report.packing import numbers, pack
+from simulator.report.picker import Picker
+from simulator.results import Results
+from simulator.stream import Walk
+
+MONEY = ("day_ahead", "real_time", "uplift", "cost", "profit", "adjusted")
+_MOST_COLUMNS = 750  # of a chart over days; a longer run is shown in groups of days
+_MOST_OWNERS = 8  # of one kind in a chart
+_MOST_GENERATORS = 40
+_CURVE_POINTS = 400
+_BINS = 40
+
+
+class Survey:
+    def __init__(self, results: Results, picker_bytes: int) -> None:
+        self.results, walk = results, Walk(results)
+        self.assets = assets = walk.assets
+        days, grid = len(results.days), assets.case.grid
+        self._inventory_usd_mwh = inventory_prices(results.config, assets)
+        self._largest = np.sort(np.argsort(-assets.fleet.pmax_mw, kind="stable")[:_MOST_GENERATORS])
+        markets = 1 + results.config.market.real_time
+        # The mean, the highest and the lowest price of each hour.
+        self.prices = np.zeros((markets, 3, days, HOURS))
+        self.money_usd = np.zeros((len(MONEY), len(assets.accounts)))
+        self.day_ahead_load_usd = self.day_ahead_rent_usd = 0.0
+        self.binding_hours = np.zeros(len(grid.branches))
+        self._shadow_usd_mwh = np.zeros(len(grid.branches))
+        self._bus_usd_mwh = np.zeros(len(grid.buses))
+        self._profit_usd = np.zeros((days, len(assets.accounts)))
+        self._multipliers = np.zeros((days, len(self._largest) + 1))  # the last is the mean
+        self._step = -(-days // _MOST_COLUMNS)
+
+        picker = Picker(results.days, picker_bytes)
+        for row, (day, settlement) in enumerate(walk.settlements()):
+            self._add(row, settlement)
+            picker.offer(day, self.prices[:, :, row], partial(_packed_day, walk, day, settlement))
+        self.picked = picker.kept()
+
+    def _add(self, row: int, settlement: Settlement) -> None:
+        ahead, fleet = settlement.day_ahead, self.assets.fleet
+        for prices, cleared in zip(self.prices, (ahead, settlement.final), strict=False):
+            lmp = cleared.lmp_usd_mwh
+            prices[:, row] = mean_price(cleared), lmp.max(axis=1), lmp.min(axis=1)
+        by_unit = (
+            settlement.day_ahead_usd,
+            settlement.real_time_usd,
+            settlement.uplift_usd,
+            settlement.cost_usd,
+            settlement.profit_usd,
+            adjusted_profit_usd(settlement, self._inventory_usd_mwh),
+        )
+        money = np.array([np.bincount(self.assets.unit_account, usd) for usd in by_unit])
+        self.money_usd += money
+        self._profit_usd[row] = money[MONEY.index("profit")]
+        self.day_ahead_load_usd += float(np.vdot(ahead.served_mw, ahead.lmp_usd_mwh))
+        self.day_ahead_rent_usd += ahead.congestion_rent_usd
+        self.binding_hours += (ahead.line_shadow_usd_mwh > BINDING_USD_MWH).sum(axis=0)
+        self._shadow_usd_mwh += ahead.line_shadow_usd_mwh.sum(axis=0)
+        self._bus_usd_mwh += ahead.lmp_usd_mwh.sum(axis=0)
+        multipliers, capacity = ahead.market.multipliers, np.maximum(fleet.pmax_mw, 0.0)
+        mean = multipliers @ capacity / (capacity.sum() or 1.0)
+        self._multipliers[row] = [*multipliers[self._largest], mean]
+
+    def charts(self) -> dict[str, Any]:
+        days, case = self.results.days, self.assets.case
+        shares = (1 - np.cos(np.linspace(0, np.pi, _CURVE_POINTS))) / 2  # densest at the ends
+        hours = self.prices.reshape(len(self.prices), 3, -1)
+        curves = np.quantile(hours, 1 - shares, axis=2, method="nearest")
+        multipliers = self._grouped(self._multipliers).T
+        return {
+            "days": list(days[:: self._step]),
+            "lastDays": [min(day + self._step, days.stop) - 1 for day in days[:: self._step]],
+            "step": self._step,
+            "picked": list(self.picked),
+            "firstPick": max(self.picked, key=lambda d: self.prices[:, 1, d - days.start].max()),
+            "busPrice": numbers(self._bus_usd_mwh / (HOURS * len(days))),
+            "bindingHours": numbers(self.binding_hours, 0),
+            "meanShadow": numbers(self._shadow_usd_mwh / np.maximum(self.binding_hours, 1)),
+            "heat": [numbers(self._grouped(market[0]).T) for market in self.prices],
+            "shares": numbers(100 * shares, 4),
+            "duration": numbers(np.moveaxis(curves, 0, -1)),
+            "profit": [self._profit(kind) for kind in self.kinds],
+            "generators": [case.generators[unit].name for unit in self._largest],
+            "multipliers": numbers(multipliers[:-1], 3),
+            "meanMultiplier": numbers(multipliers[-1], 4),
+        }
+
+    @property
+    def kinds(self) -> list[str]:
+        """Storage first."""
+        return sorted(dict.fromkeys(self.assets.unit_kind), key=lambda kind: kind != "storage")
+
+    def _profit(self, kind: str) -> dict[str, Any]:
+        owners, kinds = zip(*self.assets.accounts, strict=True)
+        accounts = np.flatnonzero(np.array(kinds) == kind)
+        accounts = accounts[np.argsort(-self._profit_usd[:, accounts].sum(axis=0), kind="stable")]
+        shown, rest = accounts[:_MOST_OWNERS], accounts[_MOST_OWNERS:]
+        names, daily = [owners[account] for account in shown], self._profit_usd[:, shown]
+        if len(rest):
+            names.append(f"{len(rest)} more, together")
+            daily = np.column_stack([daily, self._profit_usd[:, rest].sum(axis=1)])
+        counts, edges = np.histogram(daily.sum(axis=1).round(2), min(_BINS, 4 + len(daily) // 4))
+        totals = np.add.reduceat(daily, np.arange(0, len(daily), self._step)).cumsum(axis=0)
+        return {
+            "kind": kind,
+            "owners": names,
+            "cumulative": numbers(totals.T, 0),
+            "counts": counts.tolist(),
+            "edges": numbers(edges),
+        }
+
+    def _grouped(self, daily: Floats) -> Floats:
+        """Means over each group of days."""
+        starts = np.arange(0, len(daily), self._step)
+        means: Floats = np.add.reduceat(daily, starts) / np.diff([*starts, len(daily)])[:, None]
+        return means
+
+
+def _packed_day(walk: Walk, day: int, settlement: Settlement) -> str:
+    return pack(day_view(walk, day, settlement))
