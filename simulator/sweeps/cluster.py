@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias
 from uuid import uuid4
@@ -46,6 +47,7 @@ def _local(workers: int | None) -> Iterator[Any]:
     settings = {
         "distributed.worker.multiprocessing-method": "spawn",  # HiGHS can hang after a fork
         "distributed.scheduler.worker-ttl": None,  # a long solve is no sign of death
+        "distributed.scheduler.worker-saturation": 1.0,  # no point waits behind a slow one
         "distributed.worker.profile.enabled": False,
     }
     with ExitStack() as stack:
@@ -92,21 +94,37 @@ def _attached(address: str) -> Iterator[Any]:
 
 
 def _distribute(client: Any, jobs: Jobs, finish: Finish) -> None:
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
-    name, keys, shared, arriving = uuid4().hex, {}, {}, as_completed(loop=client.loop)
+    keys, suspects = _submit(client, jobs), []
+    for future in as_completed(keys, loop=client.loop):
+        key = keys.pop(future)
+        if (
+            len(jobs) > 1
+            and future.status == "error"
+            and isinstance(future.exception(), KilledWorker)
+        ):
+            suspects.append(key)
+        else:
+            finish(key, _outcome(future))
+        future.release()
+    # Dask also blames a death on the points that were waiting there, so each gets a try alone.
+    for key in suspects:
+        _distribute(client, {key: jobs[key]}, finish)
+
+
+def _submit(client: Any, jobs: Jobs) -> dict[Any, str]:
+    """Each job's future, with its key."""
+    shared, keys = {}, {}
     for key, (job, case) in jobs.items():
         if case is not None and id(case) not in shared:
             # A case is sent once. As a task, unlike scattered data, it outlives any worker.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                shared[id(case)] = client.submit(_Parcel(case), pure=False)
-        future = client.submit(_Errand(job), shared.get(id(case)), key=f"point-{name}{key}")
-        keys[future.key] = key
-        arriving.add(future)
-    for future in arriving:
-        finish(keys[future.key], _outcome(future))
-        future.release()
+                shared[id(case)] = client.submit(_Parcel(case), key=f"case-{uuid4().hex}")
+        future = client.submit(_Errand(job), shared.get(id(case)), key=f"point-{uuid4().hex}")
+        keys[future] = key
+    return keys
 
 
 class _Parcel:
@@ -128,17 +146,12 @@ class _Errand:
 
 
 def _outcome(future: Any) -> Outcome:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
 
     try:
         outcome: Outcome = future.result()
-    except KilledWorker as error:
-        return failure(
-            f"Its worker died on each of {error.allowed_failures + 1} tries, perhaps for lack of "
-            "memory, or because gridbid is not installed there."
-        )
+    except KilledWorker:
+        return failure("Its worker died on every try, perhaps for lack of memory.")
     except CancelledError as error:
         raise OSError(f"The scheduler was lost, or cancelled the sweep: {error}") from None
     except Exception as error:

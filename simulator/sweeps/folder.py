@@ -28,7 +28,7 @@ class SweepFolder:
             self._reopen(resume, overwrite)
         elif strangers := {each.name for each in path.iterdir()} - {LOCK, f".{MARKER}.partial"}:
             raise InputError(
-                f"{path} holds '{min(strangers)}' and is no sweep folder. Choose a new or empty one."
+                f"{path} holds '{min(strangers)}' and is no sweep folder. Choose an empty one."
             )
         write_json(path / MARKER, {"format_version": FORMAT_VERSION})
         for name in (TABLE, MEANS, REPORT):  # they describe the previous grid

@@ -148,7 +148,8 @@ def _concerns(results: SweepResults, records: Sequence[Mapping[str, Any]]) -> It
     if failed := len(results.failed):
         yield f"{failed} of {len(table)} points failed, and are left out of the means; see {where}."
     if len(warned := table["warnings"][table["warnings"] != ""]):
-        yield f"{len(warned)} of {len(table)} points have warnings in {where}. One: {warned.iloc[0]}"
+        example = warned.iloc[0]
+        yield f"{len(warned)} of {len(table)} points have warnings in {where}. One: {example}"
     versions = {pair for record in records for pair in record.get("versions", {}).items()}
     names = [name for name, _ in versions | {("gridbid's code", code_digest())}]
     if mixed := sorted({name for name in names if names.count(name) > 1}):

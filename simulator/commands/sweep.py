@@ -1,0 +1,82 @@
+"""`gridbid sweep`"""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from simulator.commands._shared import Json, Set, progress_bar
+
+if TYPE_CHECKING:
+    from simulator.sweeps import SweepResults
+
+_ROWS_SHOWN, _FAILURES_SHOWN = 24, 5
+_FIGURES = ("storage_profit_adjusted_usd", "production_cost_usd")
+
+
+def command(
+    file: Annotated[
+        Path, typer.Argument(metavar="SWEEP.toml", help="A configuration with a `sweep` table.")
+    ],
+    out: Annotated[Path, typer.Option(help="Folder for the tables, report and points.")],
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
+    assignments: Set = None,
+    keep: Annotated[
+        str, typer.Option(help="Of each point: all, summary, or tables such as daily,prices.")
+    ] = "all",
+    resume: Annotated[bool, typer.Option("--resume", help="Run only what is missing.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier sweep.")
+    ] = False,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Run a grid or a list of settings, in parallel."""
+    from simulator.dotted import parse_assignments
+    from simulator.sweeps import sweep
+
+    with progress_bar("points") as progress:
+        results = sweep(
+            file,
+            out,
+            settings=parse_assignments(assignments or ()),
+            keep=[name.strip() for name in keep.split(",")],
+            workers=workers,
+            scheduler=scheduler,
+            resume=resume,
+            overwrite=overwrite,
+            report=report,
+            progress=progress,
+        )
+    counts = {"points": len(results.table), "failed": len(results.failed)}
+    print(json.dumps(counts | {"folder": str(out)}) if as_json else _overview(results))
+    if counts["failed"]:
+        _show_failures(results)
+        raise typer.Exit(1)
+
+
+def _overview(results: "SweepResults") -> str:
+    table = results.table[[*results.keys, "status", *_FIGURES]]
+    text = table.to_string(
+        index=False,
+        max_rows=_ROWS_SHOWN,
+        max_colwidth=60,
+        na_rep="",
+        formatters=dict.fromkeys(_FIGURES, "{:,.0f}".format),
+    )
+    return f"{text}\n\nResults are in {results.folder}"
+
+
+def _show_failures(results: "SweepResults") -> None:
+    from simulator.sweeps.grid import describe
+
+    for row in results.failed.head(_FAILURES_SHOWN).to_dict("records"):
+        at = describe({key: row[key] for key in results.keys})
+        print(f"Error: at {at}: {row['error']}", file=sys.stderr)

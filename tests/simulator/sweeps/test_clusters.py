@@ -1,0 +1,96 @@
+"""Real schedulers and worker processes, all on loopback."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import dask
+import pandas as pd
+import psutil
+import pytest
+from distributed import Client
+
+import simulator
+from simulator import InputError, audit_results, sweep
+
+
+def test_a_local_cluster_stays_on_loopback_and_outlives_a_worker(small, moody, tmp_path):
+    config = small.with_settings({"days": 2, "thermal.policy": "random"})
+    points, listening = [moody("dies once"), {"seed": 2}, {"seed": 3}], set()
+    others = {c.laddr for c in psutil.Process().net_connections()}
+
+    def look(done, total):
+        for process in (psutil.Process(), *psutil.Process().children()) if done == total else ():
+            sockets = [c.laddr for c in process.net_connections() if c.status == "LISTEN"]
+            listening.update(address.ip for address in sockets if address not in others)
+
+    two = sweep(config, tmp_path / "two", points=points, workers=2, progress=look, report=False)
+    assert listening == {"127.0.0.1"}
+    assert not (tmp_path / "trouble").exists(), "no worker died"
+    one = sweep(config, tmp_path / "one", points=points, workers=1, report=False)
+    assert set(two.table["status"]) == {"ok"}
+    tables = [results.table.drop(columns="cpu_s") for results in (one, two)]
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    pd.testing.assert_frame_equal(one.rows("prices"), two.rows("prices"), check_exact=True)
+
+
+@pytest.fixture
+def scheduler(tmp_path):
+    """Three workers in a folder of their own. The scheduler gives up on a task at one death."""
+    home = tmp_path / "elsewhere"
+    home.mkdir()
+    environment = os.environ | {
+        "PYTHONPATH": str(Path(simulator.__file__).parents[1]),
+        "GRIDBID_CACHE": str(home / "cache"),
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
+    }
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(role, *arguments):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *local, *arguments]
+            process = stack.enter_context(subprocess.Popen(command, cwd=home, env=environment))
+            stack.callback(process.kill)
+            return process
+
+        process, file = start("scheduler", "--port", "0", "--scheduler-file", "at"), home / "at"
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert process.poll() is None
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        for _ in range(3):
+            start("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", ".")
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(3, timeout=300)
+        yield address
+
+
+def test_a_schedulers_workers_need_none_of_the_clients_files(small, moody, tmp_path, scheduler):
+    def hide_files(done, total):
+        if not done:
+            shutil.rmtree(tmp_path / "case")
+            (tmp_path / "policy.py").unlink()
+
+    dear = "thermal.owners.dear.multiplier"
+    points = [moody("dies"), *(moody("calm") | {dear: times} for times in (1, 2, 3))]
+    results = sweep(
+        small, tmp_path / "out", points=points, scheduler=scheduler, progress=hide_files
+    )
+    assert results.table["status"].tolist() == ["failed", "ok", "ok", "ok"]
+    assert "worker died" in results.table["error"][0]
+    assert results.table["storage_profit_usd"][1:].tolist() == pytest.approx([600, 1400, 2200])
+    audit_results(results.folder / results.table["folder"][1])
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(small, tmp_path):
+    with socket.socket() as mute, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        mute.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
+        with pytest.raises(InputError, match="No Dask scheduler answers"):
+            sweep(small, tmp_path / "out", {"seed": [1]}, scheduler=address)
