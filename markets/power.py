@@ -49,6 +49,12 @@ class Counterfactuals:
         self._actual = actual
         self.inexact = 0  # clearings whose search for storage's directions hit its limit
 
+    def conduct(self, holding: Holding) -> dict[str, Floats]:
+        """What the owner's behaviour changed, each (hours,). All of these add up over hours."""
+        competitive = self.competitive(holding)
+        unchanged = competitive is self._actual
+        return _changes(self._actual if unchanged else self._repriced, competitive, holding)
+
     def competitive(self, holding: Holding) -> Clearing:
         """With its generators offered at cost, and its storage dispatched by the ISO from the same
         morning charge to the same final one."""
@@ -80,6 +86,13 @@ class Counterfactuals:
         program.solve()
         return program
 
+    @cached_property
+    def _repriced(self) -> Clearing:
+        """Where several prices fit the actual dispatch, the ones that this LP picks. Otherwise the
+        choice among them would be charged to every owner."""
+        prices = self._actual.market.layout.prices(self._program.solve().duals)
+        return replace(self._actual, lmp_usd_mwh=prices)
+
     def _dispatched_at_cost(self, devices: Ints) -> bool:
         limits, market = self._actual.limits, self._actual.market
         orders, cost = market.orders.of(devices), market.assets.stores.cost_usd_mwh[devices]
@@ -104,22 +117,21 @@ def _deliverable(cleared: Clearing) -> bool:
     return not ((soc < 0) | (soc > capacity) | both_ways).any()
 
 
-def conduct(actual: Clearing, competitive: Clearing, holding: Holding) -> dict[str, Floats]:
-    """What the owner's behaviour changed, each (hours,). All of these add up over hours."""
+def _changes(actual: Clearing, competitive: Clearing, holding: Holding) -> dict[str, Floats]:
     buses = actual.market.assets.unit_bus[holding.units]
-    sold, rise = sold_mw(actual, holding), actual.lmp_usd_mwh - competitive.lmp_usd_mwh
+    sold, rise = _sold_mw(actual, holding), actual.lmp_usd_mwh - competitive.lmp_usd_mwh
     measures = {
         "sold_mwh": sold.sum(axis=1),
         "sales_usd": (sold * actual.lmp_usd_mwh[:, buses]).sum(axis=1),
         "markup_usd": (sold * rise[:, buses]).sum(axis=1),
-        "withheld_mwh": (sold_mw(competitive, holding) - sold).sum(axis=1),
+        "withheld_mwh": (_sold_mw(competitive, holding) - sold).sum(axis=1),
         "load_impact_usd": (np.maximum(actual.market.load_mw, 0.0) * rise).sum(axis=1),
         "extra_profit_usd": _profit_usd(actual, holding) - _profit_usd(competitive, holding),
     }
     return {name: np.where(np.abs(v) < _NOISE, 0.0, v) for name, v in measures.items()}
 
 
-def sold_mw(cleared: Clearing, holding: Holding) -> Floats:
+def _sold_mw(cleared: Clearing, holding: Holding) -> Floats:
     """(hours, the owner's units)"""
     return np.maximum(cleared.injection_mw[:, holding.units], 0.0)
 

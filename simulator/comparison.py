@@ -9,13 +9,14 @@ import pandas as pd
 
 from markets.errors import InputError
 from simulator.bootstrap import LEAST_WEEKS, paired_interval
+from simulator.config import Config
 from simulator.dotted import flatten
 from simulator.files import read_json
 from simulator.results import CHECKPOINT, Results, load_results
 from simulator.wording import Table, dollars, whole
 
 COMPARISON = "comparison.json"
-RUN_NAME = re.compile(r"\w[\w-]*")
+_RUN_NAME = re.compile(r"\w[\w-]*")
 
 # Each is one strategy less another.
 _EFFECTS = {
@@ -49,31 +50,28 @@ def benchmark_of(strategy: str) -> str:
     return "competitive" if daily else "competitive-lookahead"
 
 
-def load_comparison(folder: str | Path) -> "Comparison":
-    """Open a finished comparison."""
-    folder = Path(folder)
+def run_names(folder: Path) -> list[str]:
     if not (folder / COMPARISON).is_file():
         raise InputError(f"{folder} holds no comparison: it has no {COMPARISON}.")
     names = read_json(folder / COMPARISON).get("strategies")
-    named = isinstance(names, list) and all(
-        isinstance(n, str) and RUN_NAME.fullmatch(n) for n in names
-    )
-    if not names or not named:
+    if not (isinstance(names, list) and names and all(_RUN_NAME.fullmatch(str(n)) for n in names)):
         raise InputError(f"{folder / COMPARISON} is damaged.")
-    runs = {}
-    for name in names:
-        if (
-            not (folder / name / CHECKPOINT).exists()
-            or not (run := load_results(folder / name)).complete
-        ):
+    return [str(name) for name in names]
+
+
+def load_comparison(folder: str | Path) -> "Comparison":
+    """Open a finished comparison."""
+    folder, runs = Path(folder), {}
+    for name in run_names(folder):
+        run = load_results(folder / name) if (folder / name / CHECKPOINT).exists() else None
+        if run is None or not run.complete:
             raise InputError(
                 f"The run '{name}' of {folder} is unfinished. Compare again, with --resume."
             )
         runs[name] = run
-        if _conditions(run) != _conditions(runs[names[0]]):
-            raise InputError(
-                f"The runs '{names[0]}' and '{name}' of {folder} differ in more than the strategy."
-            )
+    first, *others = (conditions(run.config, run.manifest["inputs"]) for run in runs.values())
+    if any(other != first for other in others):
+        raise InputError(f"The runs of {folder} differ in more than the storage strategy.")
     return Comparison(folder, runs)
 
 
@@ -84,8 +82,9 @@ def runs_in(folder: Path) -> dict[str, Results]:
     return {"": load_results(folder)}
 
 
-def _conditions(run: Results) -> dict[str, object]:
-    settings = flatten(run.config.to_dict()) | flatten(run.manifest["inputs"], "inputs.")
+def conditions(config: Config, inputs: dict[str, str]) -> dict[str, object]:
+    """All that decides a run's results, but for the storage strategy."""
+    settings = flatten(config.to_dict()) | flatten(inputs, "inputs.")
     own = re.compile(r"case|storage\.(.*\.)?strategy|inputs\.the code of storage owner .*", re.S)
     return {key: value for key, value in settings.items() if not own.fullmatch(key)}
 
@@ -184,9 +183,9 @@ class Comparison:
         if {"lookahead", "competitive-lookahead", "competitive"} <= self.runs.keys():
             best, middle, least = adjusted[["lookahead", "competitive-lookahead", "competitive"]]
             sentences.append(
-                f"Of the {dollars(best - least)} that lookahead gains on competitive, "
-                f"{dollars(middle - least)} is the longer horizon and {dollars(best - middle)} "
-                "is market power."
+                "Going from competitive to lookahead changes its profit by "
+                f"{dollars(best - least)}: {dollars(middle - least)} from the longer horizon, "
+                f"and {dollars(best - middle)} from market power."
             )
         for name in ("lookahead", "daily"):
             if name in self.runs and benchmark_of(name) in self.runs:

@@ -25,7 +25,7 @@ FOLDER = "market_power"
 _SOURCE = "source.json"  # written last: which results the measures are of
 _HOURLY, _YEARLY = ("hours", "concentration"), ("owners", "storage", "years")
 _BLOCK_DAYS = 10
-_OWNERS_SHOWN = 12
+_STANDING_OUT = {"load_impact_usd": 8, "extra_profit_usd": 3, "pivotal_hours": 3}  # owners shown
 
 
 class MarketPower:
@@ -96,18 +96,21 @@ class MarketPower:
         ]
 
     def _owners_table(self) -> Table:
-        """The owners who cost load most, and all who own storage or were the most pivotal."""
+        """The owners who stand out on some measure, and all who own storage."""
         owners = self.owners
-        totals = owners.groupby("owner", sort=False)[["load_impact_usd", "pivotal_hours"]].sum()
-        shown = {*totals["load_impact_usd"].nlargest(_OWNERS_SHOWN).index, *self.storage["owner"]}
-        shown |= set(totals.query("pivotal_hours > 0")["pivotal_hours"].nlargest(3).index)
+        totals = owners.groupby("owner", sort=False)[list(_STANDING_OUT)].sum()
+        shown = set(self.storage["owner"])
+        for measure, count in _STANDING_OUT.items():
+            shown |= set(totals[measure][totals[measure] > 0].nlargest(count).index)
+        if len(totals) <= sum(_STANDING_OUT.values()) or not shown:
+            shown |= set(totals.index[: sum(_STANDING_OUT.values())])
         rows = owners[owners["owner"].isin(shown)]
         title = "Owner" + f" ({len(shown)} of {len(totals)})" * (len(shown) < len(totals))
         columns = {
             "lerner": ("Lerner", 3),
             "withheld_mwh": ("Withheld, MWh", 0),
             "price_impact_usd_mwh": ("Price impact, $/MWh", 3),
-            "load_impact_usd": ("Cost to load, $", 0),
+            "load_impact_usd": ("Added cost to load, $", 0),
             "extra_profit_usd": ("Own gain, $", 0),
             "least_rsi": ("Least RSI", 2),
             "pivotal_hours": ("Pivotal hours", 0),

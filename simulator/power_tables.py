@@ -35,7 +35,7 @@ class PowerTables:
         """The day's rows by hour and owner, and by hour."""
         actual, owners = settlement.day_ahead, self._owners
         others = power.Counterfactuals(actual)
-        each = [power.conduct(actual, others.competitive(owner), owner) for owner in owners]
+        each = [others.conduct(owner) for owner in owners]
         self.inexact += others.inexact
         sums = {key: np.column_stack([own[key] for own in each]) for key in each[0]}
         load = np.maximum(actual.market.load_mw, 0.0).sum(axis=1, keepdims=True)

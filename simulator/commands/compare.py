@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Run the same days under each storage strategy, and show who gains and who pays."""
     from agents.settings import STRATEGIES
-    from simulator.compare import compare
+    from simulator.comparer import compare
     from simulator.power import stored_power
     from simulator.spreadsheet import records
 

@@ -35,7 +35,7 @@ function caption(id, text) {
 }
 
 function axis(title, more = {}) {
-  return { title: { text: title, standoff: 6 }, gridcolor: "#edf0f3", zerolinecolor: GREY, automargin: true, ...more };
+  return { title: { text: title, standoff: 8, font: { size: 12 } }, gridcolor: "#edf0f3", zerolinecolor: GREY, automargin: true, ...more };
 }
 
 const dayAxis = (run) => axis("Day", { showgrid: false, zeroline: false, ...(run.days.length < 12 && { dtick: 1 }) });

@@ -159,7 +159,7 @@ function drawSupply({ system, day, market, hour }, onHour) {
   const stored = HOURS.map((each) => market.award.reduce((sum, mw) => sum + mw[each], 0));
   const traces = [
     bar("thermal", market.thermal, "#8a94a0"),
-    bar("wind and other free energy", market.renewable, GREEN),
+    bar("renewable", market.renewable, GREEN),
     bar("storage", stored, BLUE),
     bar("curtailed", HOURS.map((each) => Math.max(market.available[each] - market.renewable[each], 0)), "#bfe6d9"),
   ].filter((trace) => trace.y.some((mw) => mw));

@@ -1,6 +1,7 @@
 """Puts the page together."""
 
 import json
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,13 @@ import jinja2
 
 from simulator.comparison import COMPARISON, load_comparison
 from simulator.dotted import flatten
-from simulator.files import write_atomically
 from simulator.power import stored_power
 from simulator.report.packing import numbers, pack
 from simulator.report.positions import bus_positions
 from simulator.report.survey import Survey
 from simulator.report.text import run_text
 from simulator.results import Results, load_results
+from simulator.stream import replacing
 
 REPORT = "report.html"
 _PICKER_BYTES = 8_000_000  # with 5 MB of Plotly and the charts, a page stays under 15 MB
@@ -39,19 +40,26 @@ def write_report(folder: str | Path) -> Path:
     template = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     ).from_string((own / "page.html").read_text("utf-8"))
-    page = template.render(
-        case=Path(first.config.case).name,
-        results=first,
-        strategies=_strategies(first),
-        settings=_settings(first, hide_strategy=comparison is not None),
-        comparison=comparison,
-        runs=texts,
-        packed=json.dumps({"overview": pack(data), "days": days}),
-        style=(own / "page.css").read_text("utf-8"),
-        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
-        script="\n".join((own / name).read_text("utf-8") for name in _SCRIPTS),
-    )
-    write_atomically(folder / REPORT, page.encode(errors="replace"))
+    bundle = resources.files("plotly") / "package_data" / "plotly.min.js"
+    with (
+        replacing(folder / REPORT) as path,
+        path.open("w", encoding="utf-8", errors="replace", newline="") as page,
+        bundle.open(encoding="utf-8") as plotly,
+    ):
+        # In pieces: as one string, the page would take ten times its size in memory.
+        pieces = template.generate(
+            case=Path(first.config.case).name,
+            results=first,
+            strategies=_strategies(first),
+            settings=_settings(first, hide_strategy=comparison is not None),
+            comparison=comparison,
+            runs=texts,
+            packed=json.JSONEncoder().iterencode({"overview": pack(data), "days": days}),
+            style=(own / "page.css").read_text("utf-8"),
+            plotly=iter(partial(plotly.read, 1 << 16), ""),
+            script="\n".join((own / name).read_text("utf-8") for name in _SCRIPTS),
+        )
+        page.writelines(pieces)
     return folder / REPORT
 
 

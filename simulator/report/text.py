@@ -86,13 +86,13 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> list[Headline]:
         Headline(
             "Production cost",
             dollars(summary["production_cost_usd"]),
-            "True costs, with no mark-up.",
+            "The true costs of generators and storage.",
         ): True,
         Headline(
             "Mean price",
-            f"{summary['mean_lmp_usd_mwh']:,.2f} $/MWh",
-            f"Day-ahead, weighted by load. Single prices ran from {prices[2].min() + 0.0:,.2f} "
-            f"to {prices[1].max():,.2f}.",
+            f"{summary['mean_lmp_usd_mwh']:z,.2f} $/MWh",
+            f"Day-ahead, weighted by load. Single prices ran from {prices[2].min():z,.2f} "
+            f"to {prices[1].max():z,.2f}.",
         ): True,
         Headline(
             "Congestion rent",

@@ -16,14 +16,15 @@ from agents.settings import LOOKING_AHEAD, STRATEGIES, is_custom
 from markets.case import Case
 from markets.errors import InputError, SolveError
 from simulator import power
-from simulator.comparison import COMPARISON, RUN_NAME, Comparison, load_comparison
+from simulator.comparison import COMPARISON, Comparison, conditions, load_comparison, run_names
 from simulator.config import Config
 from simulator.files import LOCK, read_json, sole_writer, write_json
 from simulator.model import MarketModel
 from simulator.report.page import REPORT, write_report
-from simulator.results import CHECKPOINT, MANIFEST, SUMMARY
+from simulator.results import MANIFEST, SUMMARY, read_manifest
 from simulator.runner import run
 from simulator.spreadsheet import write_csv
+from simulator.store import _OWN, _remove
 
 _TOTALS, _DIFFERENCES = "comparison.csv", "differences.csv"
 _POLL_S = 0.5
@@ -79,7 +80,7 @@ def compare(
         raise InputError(f"A comparison needs at least one worker, not {workers}.")
     folder, configs = Path(out), _configs(config or Config(), strategies)
     given = {"case": case, "thermal_strategies": thermal_strategies}
-    days = [_checked_days(each, given) for each in configs.values()]
+    days, common = [_checked(each, given) for each in configs.values()][-1]
     jobs = [
         _Job(
             each,
@@ -92,13 +93,12 @@ def compare(
 
     def show(done: int) -> None:
         if progress:
-            progress(done, sum(days))
+            progress(done, days * len(jobs))
 
     with sole_writer(folder):
-        _claim(folder, list(configs), resume, overwrite)
+        _claim(folder, list(configs), common, resume, overwrite)
         workers = min(workers or loky.cpu_count(), len(jobs))
-        warned = _in_turn(jobs, days[0], show) if workers == 1 else _at_once(jobs, workers, show)
-        write_json(folder / COMPARISON, {"strategies": list(configs)})
+        warned = _in_turn(jobs, days, show) if workers == 1 else _at_once(jobs, workers, show)
         comparison = load_comparison(folder)
         write_csv(comparison.table, folder / _TOTALS)
         write_csv(comparison.differences, folder / _DIFFERENCES)
@@ -123,7 +123,6 @@ def _configs(config: Config, strategies: Sequence[str]) -> dict[str, Config]:
         for own in data["storage"]["owners"].values():
             own.pop("strategy", None)
         changed = Config(**data)
-        assert RUN_NAME.fullmatch(name)
         if name.lower() in map(str.lower, configs):
             raise InputError(f"The strategy '{name}' is listed twice.")
         configs[name] = changed
@@ -132,8 +131,8 @@ def _configs(config: Config, strategies: Sequence[str]) -> dict[str, Config]:
     return configs
 
 
-def _checked_days(config: Config, given: dict[str, Any]) -> int:
-    """Builds the model, so that whatever a run would refuse is refused before any work."""
+def _checked(config: Config, given: dict[str, Any]) -> tuple[int, dict[str, object]]:
+    """A run's days and conditions. Whatever the run would refuse is refused here, before work."""
     model = MarketModel(config, **{key: value for key, value in given.items() if value})
     model.remove_all_agents()
     if not model.case.storage:
@@ -141,13 +140,15 @@ def _checked_days(config: Config, given: dict[str, Any]) -> int:
             "This case has no storage, so every strategy would give the same result. "
             "Add a device under [storage.devices]."
         )
-    return len(model.days)
+    days = len(model.days)
+    return days, conditions(config.with_settings({"days": days}), model._inputs())
 
 
-def _claim(folder: Path, names: list[str], resume: bool, overwrite: bool) -> None:
+def _claim(
+    folder: Path, names: list[str], common: dict[str, object], resume: bool, overwrite: bool
+) -> None:
     if not (folder / COMPARISON).exists():
-        found = {path.name for path in folder.iterdir()} - {LOCK, f".{COMPARISON}.partial"}
-        if found:
+        if found := {path.name for path in folder.iterdir()} - {LOCK, f".{COMPARISON}.partial"}:
             raise InputError(
                 f"{folder} holds '{min(found)}' and is no comparison. Choose a new or empty folder."
             )
@@ -156,16 +157,25 @@ def _claim(folder: Path, names: list[str], resume: bool, overwrite: bool) -> Non
             f"{folder} already holds a comparison. Choose another folder, "
             "or pass --resume to finish it or --overwrite to replace it."
         )
-    elif resume:
-        return  # a run may yet refuse changed settings, and then nothing must have been lost
-    for name in (_TOTALS, _DIFFERENCES, REPORT):
-        (folder / name).unlink(missing_ok=True)
-    for name in names:  # or a failure would leave old runs to be taken for new ones
-        if (folder / name / MANIFEST).exists():
-            with sole_writer(folder / name):
-                for stale in (CHECKPOINT, SUMMARY):
-                    (folder / name / stale).unlink(missing_ok=True)
+    else:
+        # All of them now, or a failure would leave old runs beside new ones.
+        for name in dict.fromkeys([*run_names(folder), *names]):
+            if (folder / name / MANIFEST).exists() and resume:
+                _refuse_changes(folder / name, common)
+            elif (folder / name / MANIFEST).exists():
+                with sole_writer(folder / name):
+                    _remove(folder / name / own for own in (power.FOLDER, *_OWN))
+    _remove(folder / name for name in (_TOTALS, _DIFFERENCES, REPORT))
     write_json(folder / COMPARISON, {"strategies": names})
+
+
+def _refuse_changes(folder: Path, now: dict[str, object]) -> None:
+    manifest = read_manifest(folder)
+    before = conditions(Config(**manifest["config"]), manifest["inputs"])
+    if changed := [key for key in sorted(before | now) if before.get(key) != now.get(key)]:
+        raise InputError(
+            f"{folder.parent} cannot be resumed, since these have changed: {', '.join(changed)}."
+        )
 
 
 def _in_turn(jobs: list[_Job], days: int, show: Callable[[int], None]) -> list[Any]:
