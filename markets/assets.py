@@ -15,8 +15,10 @@ class Fleet:
         self.bus = bus
         self.floor_mw = np.array([unit.floor_mw for unit in units], dtype=float)
         self.pmax_mw = np.array([unit.pmax_mw for unit in units], dtype=float)
-        self.pmin_mw = np.array(
-            [max(u.floor_mw, u.commitment.pmin_mw) if u.commitment else u.floor_mw for u in units]
+        committed = [unit.commitment.pmin_mw if unit.commitment else 0.0 for unit in units]
+        # A unit that can consume is always on, down to its floor.
+        self.pmin_mw = np.where(
+            self.floor_mw < 0, self.floor_mw, np.maximum(self.floor_mw, committed)
         )
         self.ramp_up_mw_h = np.array([unit.ramp_up_mw_h for unit in units], dtype=float)
         self.ramp_down_mw_h = np.array([unit.ramp_down_mw_h for unit in units], dtype=float)

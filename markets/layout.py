@@ -49,7 +49,9 @@ class Layout:
         self.balance, self.line, self.ramp, self.energy = rows
         # The matrix is dense, and a few are kept.
         size = self.energy.stop * self.width
-        check_size("An hour of this market", size, MAX_COEFFICIENTS, "coefficients (limits x offers)")
+        check_size(
+            "An hour of this market", size, MAX_COEFFICIENTS, "coefficients (limits x offers)"
+        )
         self.network_rows = slice(0, self.line.stop)
         # (balance and line rows, buses): what a MW injected at each bus adds to each row
         self.by_bus: Floats = np.eye(network.islands)[network.island].T

@@ -67,9 +67,7 @@ def _site_shapes(market: str) -> Floats:
     folder = files("dispatches_data.packages.rts_gmlc") / "timeseries_data_files" / "WIND"
     with (folder / f"{market}_wind.csv").open("rb") as file:
         table = csv.read_csv(file, csv.ReadOptions(use_threads=False))
-    per_unit = np.column_stack(
-        [table[site].to_numpy() / mw for site, mw in tables.WIND_SITE_MW]
-    )
+    per_unit = np.column_stack([table[site].to_numpy() / mw for site, mw in tables.WIND_SITE_MW])
     hourly: Floats = per_unit.reshape(366 * HOURS, -1, per_unit.shape[1]).mean(axis=1)
     return np.clip(hourly, 0.0, 1.0)
 

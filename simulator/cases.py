@@ -2,8 +2,11 @@
 
 import hashlib
 import json
+import shutil
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, replace
+from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +14,13 @@ import numpy as np
 from markets.arrays import HOURS, Floats
 from markets.case import Case, Plant, Storage
 from markets.errors import InputError
-from markets.readers import load_case
+from markets.readers import BUILT_IN, load_case, write_case
 from markets.rts import wind_shapes
 from markets.validation import check_case, suggestion
 from simulator.config import Config, DeviceSettings, FarmSettings, StorageSettings
 
 YEAR_DAYS = 365
+_NOTICE = "NOTICE.md"
 _WIND_SERIES = ("wind_mw", "wind_actual_mw", "wind_outlook_mw")
 
 
@@ -43,6 +47,17 @@ def build_case(config: Config, case: Case | None = None) -> Case:
     if config.market.real_time and case.farms and case.wind_actual_mw is None:
         raise InputError("market.real_time needs actual wind, and the case has no wind_actual.csv.")
     return case
+
+
+def save_case(case: Case, folder: Path, source: str) -> None:
+    """Write a case folder. NREL asks that its notice go with every copy of its data."""
+    write_case(case, folder)
+    inherited = Path(source) / _NOTICE
+    if source not in BUILT_IN and inherited.is_file():
+        shutil.copyfile(inherited, folder / _NOTICE)
+    elif source in BUILT_IN or any("NREL" in note for note in case.notes):
+        notice = files("dispatches_data.packages.rts_gmlc") / "LICENSE.md"
+        (folder / _NOTICE).write_bytes(notice.read_bytes())
 
 
 def days_of(config: Config, case: Case) -> range:

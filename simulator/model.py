@@ -161,6 +161,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.datacollector.collect(self)
         self.day, self._failed = self.day + 1, False
         self.running = self.day < self.days.stop
+        if not self.running:  # Mesa 3.3 would keep every model alive through its id counters
+            getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _simulate(self, day: int) -> DayRecord:
         posting = self.iso.post(day)

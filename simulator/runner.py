@@ -45,7 +45,10 @@ def run(
     with sole_writer(folder):
         _simulate(model, Store(folder, model, resume, overwrite), folder, progress)
         results = Results(folder)
-    model.remove_all_agents()  # some versions of Mesa keep every model for good
+        if report:
+            from simulator.report import write_report
+
+            write_report(folder)
     for concern in concerns(results):
         warnings.warn(concern, ResultWarning, stacklevel=2)
     return results

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from markets.errors import InputError
-from markets.readers import write_case
+from simulator.cases import save_case
 from simulator.config import Config
 from simulator.dotted import flatten
 from simulator.figures import Totals
@@ -28,12 +28,14 @@ from simulator.schema import FORMAT_VERSION, SCHEMAS
 from simulator.tables import Rows, as_table, day_rows
 
 CHECKPOINT_DAYS = 10
+_REPORT = "report.html"
 _LIBRARIES = ("gridbid", "highspy", "mesa", "numpy", "pyarrow", "pyomo", "scikit-learn", "scipy")
 # The checkpoint goes first and the manifest last, so that a half-cleared folder is still known.
 _OWN = (
     CHECKPOINT,
     SUMMARY,
-    "report.html",
+    _REPORT,
+    "market_power",
     CASE,
     *(f"{name}.parquet" for name in SCHEMAS),
     MANIFEST,
@@ -72,7 +74,7 @@ class Store:
             _remove(folder / name for name in _OWN)
         _refuse_strangers(folder, tolerant=resume or overwrite)
         write_json(folder / MANIFEST, self._manifest)
-        write_case(model.case, folder / CASE)
+        save_case(model.case, folder / CASE, model.config.case)
 
     @property
     def saved_days(self) -> int:
@@ -124,6 +126,8 @@ class Store:
         for name in SCHEMAS:
             parts = (folder / f"{name}.parquet").glob("*part-*")
             _remove([p for p in parts if p.name.startswith(".") or p.name >= _part_name(model.day)])
+        if model.running:
+            _remove([folder / _REPORT])
         write_json(folder / SUMMARY, model.summary)
 
 

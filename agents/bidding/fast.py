@@ -20,7 +20,7 @@ _LARGE_STEP = 0.02  # as a share of the median offer; on the RTS it is under 0.0
 
 @dataclass(frozen=True)
 class Effort:
-    daily: Search
+    daily: tuple[Search, ...]
     joint_paths: tuple[tuple[float, ...], ...]  # of all markets together, to set tonight's charge
     stride: int  # scenarios outside the tail take only every so many of those steps
     cut_rounds: int  # at each d
@@ -30,10 +30,11 @@ class Effort:
 
 
 _RESTARTS = tuple(path(start, 4) for start in (0.5, 0.25, 0.1, 0.03))
+_ONE_PATH = Search((path(1, 12),), score_all=True)
 _FULL = Search((path(1, 24), *_RESTARTS), repeats=4, score_all=True, kicks=1)
 _FULLEST = Search((path(1, 48), path(1, 8), *_RESTARTS), 6, True, kicks=4, wide_kicks=True)
 _QUICK = Effort(
-    daily=Search((path(1, 12),), score_all=True),
+    daily=(_ONE_PATH,),
     joint_paths=(path(1, 5),),
     stride=2,
     cut_rounds=6,
@@ -42,7 +43,7 @@ _QUICK = Effort(
     rest=Search(),
 )
 _STANDARD = Effort(
-    daily=_FULL,
+    daily=(_FULL,),
     joint_paths=(path(1, 9),),
     stride=2,
     cut_rounds=8,
@@ -51,7 +52,7 @@ _STANDARD = Effort(
     rest=Search(),
 )
 _STANDARD_ON_LARGE_STEPS = Effort(
-    daily=_FULLEST,
+    daily=(_ONE_PATH, _FULLEST),
     joint_paths=(path(1, 12), path(0.3, 6), path(0.05, 2)),
     stride=1,
     cut_rounds=12,
@@ -60,7 +61,7 @@ _STANDARD_ON_LARGE_STEPS = Effort(
     rest=Search((path(1, 8),)),
 )
 _THOROUGH = Effort(
-    daily=_FULLEST,
+    daily=(_ONE_PATH, _FULLEST),
     joint_paths=(path(1, 24), path(1, 8), path(0.3, 10), path(0.05, 3)),
     stride=1,
     cut_rounds=30,
@@ -82,8 +83,8 @@ def plan_fast(problem: BiddingProblem, search: Thoroughness = "standard") -> Pla
     standard = _STANDARD_ON_LARGE_STEPS if has_large_steps(problem.today) else _STANDARD
     effort = {"quick": _QUICK, "standard": standard, "thorough": _THOROUGH}[search]
     if not problem.tomorrow:
-        best = effort.daily.run(Stage(problem, problem.today))
-        plans = [_plan(problem, best, [])]
+        stage = Stage(problem, problem.today)
+        plans = [_plan(problem, each.run(stage), []) for each in effort.daily]
     else:
         look_ahead = _LookAhead(problem, effort)
         plans = [look_ahead.follow(ds) for ds in effort.joint_paths]

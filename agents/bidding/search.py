@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.bidding.stage import Candidate, Stage
 from markets.arrays import Floats
+from markets.highs import InfeasibleError
 
 LEAST_D = 0.003
 _STILL_MW = 1e-4
@@ -61,10 +62,16 @@ class Search:
                 start = best.net_mw.copy()
                 start[hour] = net_mw
                 if np.abs(start - best.net_mw).max() > _STILL_MW:
+                    try:
+                        stage.clear((1 - ds[0]) * start)
+                    except InfeasibleError:
+                        continue  # the network cannot bring that much to the devices
                     best = max(best, self._follow(stage, start, ds), key=_profit)
         return best
 
-    def _kicks(self, net_mw: Floats, power_mw: Floats) -> Iterator[tuple[Floats, tuple[float, ...]]]:
+    def _kicks(
+        self, net_mw: Floats, power_mw: Floats
+    ) -> Iterator[tuple[Floats, tuple[float, ...]]]:
         """Other injections for one hour, each with the path to follow from it."""
         side = np.sign(net_mw.sum().round(3))
         if side:

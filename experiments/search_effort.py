@@ -1,0 +1,55 @@
+"""What the fast engine's quick and standard searches give up against its thorough one."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import typer
+
+from agents.bidding import plan_fast
+from experiments._output import save_summary, save_table
+from experiments.cli import Out, Quick
+from simulator import Config, InputError, load_results, run
+
+
+def main(
+    out: Out,
+    quick: Quick = False,
+    stored: Annotated[
+        Path | None, typer.Option(help="A results folder. Default: a new default year.")
+    ] = None,
+    days: Annotated[
+        int, typer.Option(min=1, help="Stored days to solve again, evenly spread.")
+    ] = 26,
+) -> None:
+    small = {"days": 1, "wind.model": "perfect", "storage.lookahead_hours": 6} if quick else {}
+    config = Config().with_settings(small)
+    results = (
+        load_results(stored) if stored else run(config, out / "run", resume=True, report=False)
+    )
+    plans = results.plans
+    if plans.empty:
+        raise InputError(f"{results.folder} holds no bidding plans.")
+    sample = np.unique(np.linspace(0, len(plans) - 1, days + 2)[1:-1].round().astype(int))
+    rows = []
+    for day, owner in plans.iloc[sample][["day", "owner"]].itertuples(index=False):
+        problem = results.bidding_problem(day, owner)
+        for search in ("quick", "standard", "thorough"):
+            started = time.process_time()
+            objective = plan_fast(problem, search).objective_usd
+            rows.append((day, owner, search, objective, time.process_time() - started))
+    table = pd.DataFrame(rows, columns=["day", "owner", "search", "objective_usd", "cpu_s"])
+    save_table(table, out, "search_effort")
+
+    usd = table.pivot(index=["day", "owner"], columns="search", values="objective_usd")
+    seconds, lines = table.groupby("search")["cpu_s"].mean(), []
+    for search in usd:
+        short = usd["thorough"] - usd[search]
+        lines.append(
+            f"- {search}: {usd[search].sum() / usd['thorough'].sum():.2%} of the thorough objective, "
+            f"at most {short.max():,.0f} $ short on a day, in "
+            f"{seconds[search] / seconds['thorough']:.0%} of its time."
+        )
+    save_summary([f"# Search effort on {len(usd)} stored days", "", *lines], out)

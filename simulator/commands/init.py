@@ -1,0 +1,21 @@
+"""`gridbid init`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")],
+    case: Annotated[
+        str, typer.Option(help="rts24, rts73, rts-gmlc, a folder or a .m file.")
+    ] = "rts24",
+) -> None:
+    """Write a commented configuration, and a case folder to edit."""
+    from simulator.template import CASE, CONFIG, write_project
+
+    write_project(folder, case)
+    print(
+        f"Wrote {folder / CONFIG} and {folder / CASE}.\nRun it with: gridbid run {folder / CONFIG}"
+    )
