@@ -155,7 +155,7 @@ def market_power(
             (folder / _SOURCE).unlink(missing_ok=True)
             inexact = _measure(results, folder, progress or (lambda done, total: None))
             write_json(folder / _SOURCE, {"results": _stamp(results), "inexact_clearings": inexact})
-    if inexact := read_json(folder / _SOURCE).get("inexact_clearings"):
+    if inexact := read_json(folder / _SOURCE).get("inexact_clearings", 0):
         warnings.warn(
             f"In {inexact} competitive clearings, the ISO's search stopped at a limit.",
             ResultWarning,

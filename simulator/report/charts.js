@@ -38,7 +38,7 @@ function axis(title, more = {}) {
   return { title: { text: title, standoff: 8, font: { size: 12 } }, gridcolor: "#edf0f3", zerolinecolor: GREY, automargin: true, ...more };
 }
 
-const dayAxis = (run) => axis("Day", { showgrid: false, zeroline: false, ...(run.days.length < 12 && { dtick: 1 }) });
+const dayAxis = (run) => axis("Day", { showgrid: false, zeroline: false, ...(run.days.length < 12 && { tickvals: run.days }) });
 const hourAxis = () => axis("Hour", { range: [-0.5, 23.5], dtick: 3, showgrid: false, zeroline: false });
 
 function line(name, x, y, colour, more = {}) {

@@ -51,7 +51,8 @@ function explain(view) {
   element("why-title").textContent = `Why ${figure(price)} $/MWh at bus ${system.buses[bus]}, on day ${day.day} in hour ${hour}?`;
   const table = document.createElement("table");
   const energy = parts.reduce((rest, [, usd]) => rest - usd, price);
-  for (const [label, usd] of [["Energy: the load-weighted price of this bus's island", energy], ...parts, ["Price, $/MWh", price]]) {
+  const felt = parts.filter(([, usd]) => Math.abs(usd) >= 0.005);
+  for (const [label, usd] of [["Energy: the load-weighted price of this bus's island", energy], ...felt, ["Price, $/MWh", price]]) {
     const row = table.insertRow();
     Object.assign(row.insertCell(), { textContent: label, className: "label" });
     row.insertCell().textContent = figure(usd);

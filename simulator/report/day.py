@@ -109,7 +109,8 @@ def _shift_factors(network: Network, lines: Ints) -> Floats:
     ends[np.arange(len(lines)), network.from_bus[lines]] = 1.0
     ends[np.arange(len(lines)), network.to_bus[lines]] = -1.0
     angles = network.angles(ends)
-    return (angles[:-1] - angles[-1]) * network.mw_per_rad[lines, None]
+    factors: Floats = (angles[:-1] - angles[-1]) * network.mw_per_rad[lines, None]
+    return factors
 
 
 def _wind(walk: Walk, day: int) -> dict[str, Any] | None:

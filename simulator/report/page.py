@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from markets.assets import Assets
 from simulator.comparison import COMPARISON, load_comparison
 from simulator.dotted import flatten
 from simulator.power import stored_power
@@ -15,27 +16,28 @@ from simulator.report.packing import numbers, pack
 from simulator.report.positions import bus_positions
 from simulator.report.survey import Survey
 from simulator.report.text import run_text
-from simulator.results import Results, load_results
-from simulator.stream import replacing
+from simulator.results import Results
+from simulator.stream import opened, replacing
 
 REPORT = "report.html"
 _PICKER_BYTES = 8_000_000  # with 5 MB of Plotly and the charts, a page stays under 15 MB
 _SCRIPTS = ("charts.js", "run.js", "day.js", "main.js")
 
 
-def write_report(folder: str | Path) -> Path:
+def write_report(folder: str | Path | Results) -> Path:
     """Write `report.html` into the folder of a run or of a comparison, and return its path."""
-    folder = Path(folder)
+    source, folder = folder, folder.folder if isinstance(folder, Results) else Path(folder)
     comparison = load_comparison(folder) if (folder / COMPARISON).exists() else None
-    runs = comparison.runs if comparison else {"": load_results(folder)}
+    runs = comparison.runs if comparison else {"": opened(source)}
     first = next(iter(runs.values()))
     texts, charts, days = [], [], []
     for name, results in runs.items():
+        results.case = first.case  # the same by its fingerprints, and a large one is dear to read
         survey = Survey(results, _PICKER_BYTES // len(runs))
         texts.append(run_text(survey) | {"name": name, "power": stored_power(results)})
         charts.append(survey.charts() | {"name": name})
         days.append(list(survey.picked.values()))
-    data = {"system": _system(first), "runs": charts}
+    data = {"system": _system(survey.assets), "runs": charts}
     own = resources.files(__package__)
     template = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -63,16 +65,15 @@ def write_report(folder: str | Path) -> Path:
     return folder / REPORT
 
 
-def _system(results: Results) -> dict[str, Any]:
-    case = results.case
-    grid, units = case.grid, (*case.generators, *case.farms, *case.plants)
+def _system(assets: Assets) -> dict[str, Any]:
+    case, grid = assets.case, assets.case.grid
     return {
         "buses": grid.buses,
         "positions": numbers(bus_positions(grid), 4),
         "branches": [
             [b.name, *grid.locate([b.from_bus, b.to_bus]).tolist()] for b in grid.branches
         ],
-        "units": [[unit.name, *grid.locate([unit.bus]).tolist()] for unit in units],
+        "units": [[unit.name, *grid.locate([unit.bus]).tolist()] for unit in assets.units],
         "generators": len(case.generators),
         "farmBuses": grid.locate(farm.bus for farm in case.farms).tolist(),
         "devices": [

@@ -56,7 +56,8 @@ class Picker:
             for days in (highest, lowest, spread)
             for place, day in enumerate(days)
         ]
-        kept, size = {}, 0
+        kept: dict[int, str] = {}
+        size = 0
         for day in dict.fromkeys(day for _, day in sorted(turns, key=lambda turn: turn[0])):
             size += len(self._packed[day])
             if size > self._most_bytes and kept:

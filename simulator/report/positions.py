@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from markets.arrays import Floats
+from markets.arrays import Floats, Ints
 from markets.grid import Grid
 
 _REFINED_BUSES = 150  # refining costs the square of the buses
@@ -28,7 +28,21 @@ def bus_positions(grid: Grid) -> Floats:
         distances = {bus: dict(enumerate(row)) for bus, row in enumerate(hops)}
         refined = nx.kamada_kawai_layout(nx.empty_graph(buses), distances, dict(enumerate(places)))
         places = _principal(np.array(list(refined.values())))
+        _clear_of_lines(places, *adjacency.nonzero())
     return places
+
+
+def _clear_of_lines(places: Floats, start: Ints, end: Ints) -> None:
+    """Moves buses off the lines that pass them by, which would seem to stop there."""
+    room = 0.45 / np.sqrt(len(places))
+    for _ in range(30):
+        along = places[end] - places[start]  # (lines, 2)
+        offset = places[:, None] - places[start]  # (buses, lines, 2)
+        share = (offset * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-12)
+        aside = offset - share[..., None] * along
+        distance = np.maximum(np.linalg.norm(aside, axis=2), 1e-12)
+        push = np.maximum(room - distance, 0.0) * ((share > 0.05) & (share < 0.95))
+        places += 0.1 * (aside * (push / distance)[..., None]).sum(axis=1)
 
 
 def _principal(points: Floats) -> Floats:

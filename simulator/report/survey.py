@@ -111,7 +111,10 @@ class Survey:
         if len(rest):
             names.append(f"{len(rest)} more, together")
             daily = np.column_stack([daily, self._profit_usd[:, rest].sum(axis=1)])
-        counts, edges = np.histogram(daily.sum(axis=1).round(2), min(_BINS, 4 + len(daily) // 4))
+        usd = daily.sum(axis=1)
+        margin = max(0.01 * np.abs(usd).max(), 1.0)  # days that are all alike still need a scale
+        span = (usd.min() - margin, usd.max() + margin)
+        counts, edges = np.histogram(usd, min(_BINS, 5 + len(usd) // 4), span)
         totals = np.add.reduceat(daily, np.arange(0, len(daily), self._step)).cumsum(axis=0)
         return {
             "kind": kind,
