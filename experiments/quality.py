@@ -43,15 +43,16 @@ class Group:
         return ExactSettings(gap=GAP, time_limit_s=self.time_limit_s, price_regions=True, **more)
 
 
-def groups(quick: bool) -> dict[str, Group]:
+def groups(quick: bool, first_seed: int = 0) -> dict[str, Group]:
     four = rts24()
     one = one_device(four)
     days = [3] if quick else range(3, 364, 14)
-    seeds, few = (range(2), range(1)) if quick else (range(60), range(20))
+    seeds = range(first_seed, first_seed + (2 if quick else 60))
+    few = seeds[: 1 if quick else 20]
     hours, short = (5, 2) if quick else (24, 4)
 
     def random_days(ramps: bool) -> Group:
-        return Group(lambda s: day_alone(random_case(s, hours), 0, ramps), seeds, 120, DAY_TARGET)
+        return Group(lambda s: day_alone(random_case(s, hours), 0, ramps), seeds, 300, DAY_TARGET)
 
     def random_ahead(length: int, ramps: bool) -> Group:
         return Group(lambda s: random_look_ahead(s, length, ramps), few, 120, LOOK_AHEAD_TARGET)
@@ -80,8 +81,9 @@ def main(
         list[str] | None,
         typer.Option(help="Run this part alone: a group of problems, shared or cvar. Repeatable."),
     ] = None,
+    first_seed: Annotated[int, typer.Option(min=0, help="Of the random systems.")] = 0,
 ) -> None:
-    known = groups(quick)
+    known = groups(quick, first_seed)
     parts = [*known, "shared", "cvar"]
     if unknown := set(only or ()) - set(parts):
         raise InputError(f"No part is named '{min(unknown)}'. Choose: {', '.join(parts)}.")
@@ -174,9 +176,9 @@ def _describe_shared(table: pd.DataFrame) -> list[str]:
 def _draw(table: pd.DataFrame, out: Path) -> None:
     figure, axes = panels(table.group.nunique())
     for panel, (name, part) in zip(axes, table.groupby("group", sort=False), strict=True):
-        for search in SEARCHES:
+        for search, style in zip(SEARCHES, (".-", "o-", "x:"), strict=True):
             share = np.sort(_percent(part[f"{search}_usd"], part.bound_usd))
-            panel.plot(np.arange(1, len(share) + 1), share, marker=".", label=search)
+            panel.plot(np.arange(1, len(share) + 1), share, style, markersize=4, label=search)
         panel.set(title=name, xlabel="Instances, worst first", ylabel="% of the proven bound")
         panel.locator_params(axis="x", integer=True)
         panel.ticklabel_format(axis="y", useOffset=False)

@@ -20,7 +20,7 @@ def command(
     days: Annotated[
         list[str], typer.Option(help="Which days, counted from 0: 3, or 3,7, or 10-12, or all.")
     ],
-    further_days: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    further_days: Annotated[list[str] | None, typer.Argument(metavar="DAY", hidden=True)] = None,
     owner: Annotated[str | None, typer.Option(help="Default: every price-maker.")] = None,
     time_limit: Annotated[
         float | None, typer.Option(help="Seconds for each owner and day. Default: the run's, 60.")
