@@ -48,7 +48,7 @@ def main(
     for search in usd:
         short = usd["thorough"] - usd[search]
         lines.append(
-            f"- {search}: {usd[search].sum() / usd['thorough'].sum():.2%} of the thorough objective, "
+            f"- {search}: {usd[search].sum() / usd['thorough'].sum():.2%} of thorough's objective, "
             f"at most {short.max():,.0f} $ short on a day, in "
             f"{seconds[search] / seconds['thorough']:.0%} of its time."
         )

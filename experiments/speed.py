@@ -97,7 +97,7 @@ def _same_cost() -> str:
 def _findings(table: pd.DataFrame) -> Iterator[str]:
     for name, job in table.iterrows():
         yield (
-            f"{name}: {job['days']:.0f} days in {job['wall_s']:.1f} s ({job['cpu_s']:.1f} s of CPU), "
+            f"{name}: {job['days']:.0f} days in {job['wall_s']:.1f} s ({job['cpu_s']:.1f} s CPU), "
             f"{1000 * job['wall_s_per_day']:.1f} ms a day, {job['peak_mb']:.0f} MB at most."
         )
     for one, other, column, claim in (

@@ -36,7 +36,10 @@ def audit(settlement: Settlement) -> None:
 
 
 def find_faults(clearing: Clearing) -> list[str]:
-    faults = []
+    arrays = {name: each for name, each in vars(clearing).items() if isinstance(each, np.ndarray)}
+    faults = [
+        f"{name} is not finite" for name, each in arrays.items() if not np.isfinite(each).all()
+    ]
     for checks in (_network, _generators, _renewables, _load, _storage):
         for what, excess, names in checks(clearing):
             if not excess.max(initial=0.0) <= 0:  # written so that NaN fails

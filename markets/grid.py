@@ -85,6 +85,7 @@ class Network:
         ratings = np.array([branch.rating_mw for branch in branches], dtype=float)
         self.limit_mw: Floats = np.full(len(branches), 0.0 if enabled else inf)
         np.multiply(ratings, factors, out=self.limit_mw, where=self.in_service)
+        self.limit_mw.setflags(write=False)  # users' strategies see it
         reactance = np.array([line.x_pu for line in grid.lines], dtype=float)
         self.mw_per_rad: Floats = self.in_service[: self.lines] * BASE_MVA / reactance
         self.shift_rad: Floats = np.radians([line.shift_deg for line in grid.lines])

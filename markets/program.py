@@ -211,7 +211,7 @@ class Program:
         lp, rest = self.lp, self._rest_activity.ravel()[new]
         # A limit that links periods comes with its few columns, without which it cannot be met.
         period, kind = np.nonzero(wanted[:, lp.first_linking_row :])
-        row, column = np.nonzero(lp.previous[kind])
+        row, column = _nonzero(lp.previous[kind] != 0)
         linked = np.zeros(self._column.shape, dtype=bool)
         linked[period[row], column] = True
         linked[np.maximum(period[row] - 1, 0), column] = True
@@ -241,11 +241,16 @@ class Program:
                 np.flatnonzero((linking >= 0) & (earlier >= 0) & touched[earlier]),
             ),
         ):
-            row, column = np.nonzero(columns[periods[chosen]] & (matrix[kinds[chosen]] != 0))
+            row, column = _nonzero(columns[periods[chosen]] & (matrix[kinds[chosen]] != 0))
             row = chosen[row]
             parts.append((row, periods[row] * width + column, matrix[kinds[row], column]))
         row, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
         return row, column, value
+
+
+def _nonzero(marks: Bools) -> tuple[Ints, Ints]:
+    """Like `np.nonzero`, which is several times slower in two dimensions than in one."""
+    return np.divmod(np.flatnonzero(marks), marks.shape[1])
 
 
 def _same(one: Floats, other: Floats) -> bool:

@@ -1,5 +1,6 @@
 """The Mesa model: one step is one day."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -23,11 +24,13 @@ from markets.assets import Assets
 from markets.case import Case
 from markets.derating import NetworkCalendar
 from markets.errors import AuditError, InputError, SolveError
+from scenarios import ScenarioError
 from simulator.cache import DiskCache
 from simulator.cases import build_case, days_of, fingerprints, require_known
 from simulator.config import Config
 from simulator.figures import DAILY, Totals, daily_figures, inventory_prices
 from simulator.plugins import Plugins
+from simulator.unused import unused_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +98,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             StorageAgent(self, assets, name, strategy, config.seed, config.storage.of(name))
             for name, strategy in self._strategies("storage", storage_strategies or {})
         ]
-        self.notes = (*case.notes, *self._wind_notes())
+        try:
+            self.notes = (*case.notes, *self._wind_notes())
+        except ScenarioError as error:
+            raise InputError(str(error)) from None
+        for key, users in unused_settings(config, case):
+            warnings.warn(f"{key} has no effect: only {users} reads it.", stacklevel=2)
         self._record: DayRecord | None = None
         reporters = {key: partial(_reported, key) for key in ("day", *DAILY)}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)

@@ -32,10 +32,14 @@ def command(
     from simulator.runner import run
 
     settings = configured(config, assignments, days=days, seed=seed)
-    with progress_bar("days") as progress:
-        results = run(
-            settings, out, resume=resume, overwrite=overwrite, report=report, progress=progress
-        )
+    try:
+        with progress_bar("days") as progress:
+            results = run(
+                settings, out, resume=resume, overwrite=overwrite, report=report, progress=progress
+            )
+    except KeyboardInterrupt as interrupt:
+        print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
+        raise
     for note in results.manifest["notes"]:
         print(f"Note: {note}", file=sys.stderr)
     print(json.dumps(results.summary) if as_json else _overview(results))

@@ -55,6 +55,13 @@ def test_a_bad_setting_is_refused_before_any_work(gridbid, tmp_path, setting, me
     assert not (tmp_path / "out").exists()
 
 
+def test_a_multiplier_that_no_policy_reads_is_pointed_out():
+    config = Config(storage={"strategy": "none"}, thermal={"multiplier": 2})
+    with pytest.warns(UserWarning, match="thermal.multiplier has no effect"):
+        MarketModel(config)
+    MarketModel(config, **{"thermal.owners.g1.policy": "fixed"})  # a warning would fail the test
+
+
 def test_values_are_toml_and_bare_words_are_text():
     texts = ["a=1", "b = x y", "c=[1, 2.5]", "d=false", 'e="7"']
     assert parse_assignments(texts) == {"a": 1, "b": "x y", "c": [1, 2.5], "d": False, "e": "7"}
@@ -85,7 +92,7 @@ def test_a_relative_path_starts_at_the_configuration_file(tmp_path):
     assert MarketModel(config).days == range(4)
     with pytest.raises(InputError, match="too short, with 4 days"):
         MarketModel(config, days=5)
-    with pytest.raises(ValueError, match="perfect"):
+    with pytest.raises(InputError, match="perfect"):
         MarketModel(config, **{"wind.model": "ensemble"})
 
 

@@ -62,7 +62,7 @@ def test_the_command_prints_a_table_or_one_json_object(gridbid, tmp_path, monkey
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; from simulator.cli import _app; _app(); print({'numpy', 'mesa'} & set(sys.modules))"
+    code = "import sys, simulator.cli as c; c._app(); print({'numpy', 'mesa'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
@@ -99,7 +99,7 @@ def test_a_day_that_cannot_be_solved_is_named_and_the_finished_days_are_kept(
     def break_the_solver():
         monkeypatch.setattr(Highs, "_run", lambda self: self._highs.getModelStatus().kUnknown)
 
-    with pytest.raises(SolveError, match="Day 13 failed. HiGHS ended with status 'Unknown'"):
+    with pytest.raises(SolveError, match=r"Day 13 failed\. HiGHS ended with status 'Unknown'"):
         simulate(tmp_path, progress=at_day(13, break_the_solver))
     monkeypatch.undo()
     kept = load_results(tmp_path)

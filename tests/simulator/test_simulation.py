@@ -1,5 +1,7 @@
 """Whole days: what agents know, what crosses midnight, and what is settled."""
 
+import gc
+import weakref
 from dataclasses import replace
 
 import mesa
@@ -264,6 +266,15 @@ def test_mesa_can_run_it_in_batches():
     rows = mesa.batch_run(MarketModel, parameters, data_collection_period=1, display_progress=False)
     assert [row["day"] for row in rows] == [0, 1, 0, 1]
     assert [row["storage_profit_usd"] > 0 for row in rows[::2]] == [False, True]
+
+
+def test_a_finished_model_is_freed():
+    model = MarketModel(quick(days=1, storage__strategy="none"))
+    model.step()
+    alive = weakref.ref(model)
+    del model
+    gc.collect()
+    assert alive() is None
 
 
 def test_the_model_holds_mesa_agents_and_stops_at_its_last_day():
