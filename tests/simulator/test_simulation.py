@@ -183,6 +183,7 @@ def cournot():
 
 def test_two_owners_reach_the_cournot_equilibrium():
     config = quick(
+        storage__search="standard",
         thermal__policy="fixed",
         storage={"strategy": "daily", "price_margin": 5, "rivalry": {"iterate": True}},
     )
