@@ -181,26 +181,32 @@ class Comparison:
             f"{dollars(adjusted.max())}."
         ]
         if {"lookahead", "competitive-lookahead", "competitive"} <= self.runs.keys():
-            best, middle, least = adjusted[["lookahead", "competitive-lookahead", "competitive"]]
+            total, horizon, power = (
+                self._change(*_EFFECTS[effect], "storage_profit_adjusted_usd")
+                for effect in ("look-ahead in all", "of which horizon", "of which market power")
+            )
             sentences.append(
-                "Going from competitive to lookahead changes its profit by "
-                f"{dollars(best - least)}: {dollars(middle - least)} from the longer horizon, "
-                f"and {dollars(best - middle)} from market power."
+                f"Going from competitive to lookahead changes its profit by {total}: "
+                f"{horizon} from the longer horizon, and {power} from market power."
             )
         for name in ("lookahead", "daily"):
             if name in self.runs and benchmark_of(name) in self.runs:
                 load, welfare = (
-                    self._difference(name, benchmark_of(name), figure)[0]
+                    self._change(name, benchmark_of(name), figure)
                     for figure in ("load_payment_usd", "welfare_usd")
                 )
                 sentences.append(
-                    f"Against ISO dispatch with the same horizon, {name} "
-                    f"{'cost' if load >= 0 else 'saved'} load {dollars(abs(load))}, and "
-                    f"{'raised' if welfare >= 0.5 else 'lowered'} welfare "
-                    f"by {dollars(abs(welfare))}."
+                    f"Against ISO dispatch with the same horizon, {name} changes the cost to load "
+                    f"by {load}, and welfare by {welfare}."
                 )
                 break
+        if self._days < 7 * LEAST_WEEKS:
+            sentences.append("The run is too short to tell these from chance.")
         return sentences
+
+    def _change(self, a: str, b: str, figure: str) -> str:
+        usd, low, high = self._difference(a, b, figure)
+        return "+" * (round(usd) > 0) + dollars(usd) + " (which may be chance)" * (low < 0 < high)
 
 
 def _with_welfare(daily: pd.DataFrame) -> pd.DataFrame:

@@ -25,16 +25,20 @@ const grouping = (run) => (run.step > 1 ? ` Each column is the mean of ${run.ste
 
 function drawHeat(id, run, prices, onCell) {
   const sorted = prices.flat().sort((a, b) => a - b);
-  const skipped = Math.floor(0.01 * sorted.length);
-  const [zmin, zmax] = [sorted[skipped], Math.max(sorted.at(-1 - skipped), sorted[skipped] + 0.1)];
+  // A few spikes must not leave every other hour in one colour.
+  const [low, high] = [0.1, 0.9].map((share) => sorted[Math.floor(share * sorted.length)]);
+  const reach = Math.max(high - low, 10);
+  const zmin = Math.max(sorted[0], low - reach);
+  const zmax = Math.max(Math.min(sorted.at(-1), high + reach), zmin + 0.1);
   const cells = {
     type: "heatmap", x: run.days, y: HOURS, z: prices, zmin, zmax, colorscale: PRICE_COLOURS,
     colorbar: { title: { text: "$/MWh" }, thickness: 12, outlinewidth: 0 },
     hovertemplate: "Day %{x}, hour %{y}: %{z:,.2f} $/MWh<extra></extra>",
   };
   draw(id, [cells], { xaxis: dayAxis(run), yaxis: axis("Hour", { dtick: 6 }) }, (point) => onCell(point.x, point.y));
+  const extremes = ` Prices run from ${figure(sorted[0])} to ${figure(sorted.at(-1))}, and those off the scale take its end colours.`;
   const beyond = sorted[0] < zmin || sorted.at(-1) > zmax;
-  caption(id, `Weighted by load.${beyond ? " The highest and lowest 1% share the end colours." : ""}${grouping(run)}`);
+  caption(id, `Weighted by load.${beyond ? extremes : ""}${grouping(run)}`);
 }
 
 function drawProfit(run, kind) {

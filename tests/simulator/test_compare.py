@@ -36,6 +36,7 @@ def test_all_strategies_by_hand(tmp_path):
     parts = split.loc["of which horizon"] + split.loc["of which market power"]
     assert parts.to_numpy() == pytest.approx(split.loc["look-ahead in all"].to_numpy(), abs=1e-6)
     assert comparison.differences["low"].isna().all()
+    assert "too short to tell these from chance" in str(comparison)
 
 
 def test_welfare_counts_lost_load(tmp_path):
