@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import pandas as pd
 from pydantic import ValidationError
 
+from markets import Case
 from markets.arrays import HOURS, Floats
-from markets.case import Case
 from markets.commitment import (
     Assessment,
     CommitmentSettings,
@@ -21,8 +21,8 @@ from markets.commitment import (
     assess,
     commit,
 )
-from markets.errors import InputError
 from scenarios import EnsembleSettings, WindSettings
+from simulator import InputError
 from simulator.commitment import DayDraws
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Any
 
 from experiments._commitment import timed_commit
 from markets.commitment import CommitmentSettings, read_pglib_uc
-from markets.errors import InputError
+from simulator import InputError
 
 # The best cost and bound of three `rts_gmlc` instances. PGLib-UC publishes none; these are a third
 # party's, from Gurobi at a gap of 0.01 %, and were not solved again.

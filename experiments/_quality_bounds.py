@@ -8,12 +8,10 @@ from time import process_time
 import numpy as np
 import pandas as pd
 
-from agents.bidding.exact import ExactSettings, prove
-from agents.bidding.fast import plan_fast
-from agents.bidding.problem import BiddingProblem, Plan
+from agents.bidding import BiddingProblem, ExactSettings, Plan, plan_fast, prove
 from experiments._output import save_table
 from markets.arrays import Floats
-from markets.errors import InputError
+from simulator import InputError
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.bidding.problem import BiddingProblem
+from agents.bidding import BiddingProblem
+from markets import Case, Generator, Plant, Storage
 from markets.arrays import HOURS, Floats
 from markets.assets import Assets
 from markets.auction import Auction
-from markets.case import Case, Generator, Plant, Storage, day_of
+from markets.case import day_of
 from markets.day import ChargeLimits, MarketDay
 from markets.grid import Grid, Line, Network
-from markets.orders import Orders
 from markets.risk import Risk
 from markets.settings import MarketSettings
+from simulator import Orders
 
 DISCOUNT, CVAR_WEIGHT, CVAR_LEVEL = 0.75, 0.75, 0.9
 

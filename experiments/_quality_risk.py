@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from agents.bidding.fast import plan_fast
-from agents.bidding.problem import BiddingProblem
+from agents.bidding import BiddingProblem, plan_fast
 from experiments._quality_bounds import tonight_mwh
 from experiments._quality_problems import CVAR_LEVEL, day_alone, looking_ahead
+from markets import Case
 from markets.arrays import Floats
-from markets.case import Case, day_of
+from markets.case import day_of
 from markets.risk import Risk
 from scenarios import ScenarioSet, WindForecaster, WindSettings
 

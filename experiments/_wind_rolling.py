@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.errors import InputError
 from scenarios import (
     Arma,
     Ensemble,
@@ -18,6 +17,7 @@ from scenarios import (
     scores,
     stream,
 )
+from simulator import InputError
 
 REFIT_DAYS = 30
 

@@ -17,10 +17,10 @@ from experiments._commitment import METHODS, Day, markdown, timed_commit, valid
 from experiments._commitment_peers import instances_in, race
 from experiments._output import save_summary, save_table
 from experiments.cli import Out, Quick
+from markets import load_case
 from markets.commitment import CommitmentSettings, Method, wind_bounds
-from markets.errors import InputError
-from markets.readers import load_case
 from scenarios import reduce
+from simulator import InputError
 
 DAYS = {"rts24": (0, 120, 240), "rts73": (0,)}
 

@@ -13,18 +13,16 @@ import numpy as np
 import pandas as pd
 import typer
 
-from agents.bidding.exact import ExactSettings
-from agents.bidding.fast import Thoroughness, plan_fast
-from agents.bidding.problem import BiddingProblem
+from agents.bidding import BiddingProblem, ExactSettings, Thoroughness, plan_fast
 from experiments._commitment import markdown
 from experiments._output import panels, save_figure, save_summary, save_table
 from experiments._quality_bounds import Bounds
 from experiments._quality_problems import day_alone, one_device, random_case, random_look_ahead
 from experiments._quality_risk import cvar_table
 from experiments.cli import Out, Quick
-from markets.errors import InputError
-from markets.rts import rts24
+from markets import load_case
 from scenarios import WindSettings
+from simulator import InputError
 
 SEARCHES: tuple[Thoroughness, ...] = ("quick", "standard", "thorough")
 GAP = 2e-4
@@ -44,7 +42,7 @@ class Group:
 
 
 def groups(quick: bool, first_seed: int = 0) -> dict[str, Group]:
-    four = rts24()
+    four = load_case("rts24")
     one = one_device(four)
     days = [3] if quick else range(3, 364, 14)
     seeds = range(first_seed, first_seed + (2 if quick else 60))
@@ -107,7 +105,7 @@ def main(
         lines += ["## Shared bids for tomorrow", "", *_describe_shared(table), ""]
     if "cvar" in parts:
         wind = WindSettings(model="arma", scenarios=8, keep=2) if quick else WindSettings()
-        table = cvar_table(rts24(), [17] if quick else [17, 101, 213, 297], wind)
+        table = cvar_table(load_case("rts24"), [17] if quick else [17, 101, 213, 297], wind)
         save_table(table, out, "cvar")
         lines += [f"## Tomorrow's profit over {wind.keep} and {wind.scenarios} scenarios", ""]
         lines += markdown(table, ",.0f")

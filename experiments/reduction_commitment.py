@@ -18,6 +18,7 @@ from experiments._commitment import Day, markdown, sized, valid
 from experiments._commitment_claims import Run
 from experiments._output import save_summary, save_table
 from experiments.cli import Out, Quick
+from markets import load_case
 from markets.commitment import (
     CommitmentSettings,
     Method,
@@ -26,7 +27,6 @@ from markets.commitment import (
     commit,
     wind_bounds,
 )
-from markets.readers import load_case
 from scenarios import METHODS, reduce
 
 # Of the days with 18 to 22 % wind, those whose forecast is most and least correlated with load.

@@ -18,11 +18,11 @@ from experiments._commitment import METHODS, Day, markdown, sized, valid
 from experiments._commitment_claims import Run
 from experiments._output import panels, save_figure, save_summary, save_table
 from experiments.cli import Out, Quick
-from markets.case import Case, Storage, day_of
+from markets import Case, Storage, load_case
+from markets.case import day_of
 from markets.commitment import CommitmentSettings, wind_bounds
-from markets.errors import InputError
-from markets.readers import load_case
 from scenarios import reduce
+from simulator import InputError
 
 WIND_PERCENT = (10, 16, 26, 35, 45)  # Table 4.1: days 1 to 5
 LOST_LOAD_USD_MWH = 7500.0

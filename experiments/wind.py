@@ -15,10 +15,9 @@ from experiments._output import panels, save_figure, save_summary, save_table
 from experiments._wind_rolling import Trial, boosted, rolled, trial
 from experiments._wind_tables import markdown, rts_gmlc, verdict
 from experiments.cli import Out, Quick
+from markets import load_case
 from markets.arrays import HOURS, Floats
-from markets.errors import InputError
 from markets.readers import read_series
-from markets.rts import rts24, rts73
 from scenarios import (
     Arma,
     ArmaSettings,
@@ -30,6 +29,7 @@ from scenarios import (
     WindSettings,
     scores,
 )
+from simulator import InputError
 
 NOON, MIDNIGHT = Lead(13), Lead(1)
 BANDS = (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
@@ -123,7 +123,7 @@ def _hour_ahead(quick: bool) -> pd.DataFrame:
 
 
 def _forecaster(settings: WindSettings, large: bool = False) -> WindForecaster:
-    case = rts73() if large else rts24()
+    case = load_case("rts73") if large else load_case("rts24")
     return WindForecaster(
         settings,
         capacity_mw=[farm.capacity_mw for farm in case.farms],
@@ -134,8 +134,8 @@ def _forecaster(settings: WindSettings, large: bool = False) -> WindForecaster:
 
 
 def _outlooks(days: range, quick: bool) -> pd.DataFrame:
-    fleet_mw = sum(farm.capacity_mw for farm in rts24().farms)
-    truth = np.roll(rts24().wind_mw.sum(axis=1).reshape(-1, HOURS), -1, axis=0)[days]
+    fleet_mw = sum(farm.capacity_mw for farm in load_case("rts24").farms)
+    truth = np.roll(load_case("rts24").wind_mw.sum(axis=1).reshape(-1, HOURS), -1, axis=0)[days]
     scales = (1.0,) if quick else (0.0, 0.5, 1.0, 2.0)
     choices = [WindSettings(error_scale=scale, outlook="emulated") for scale in scales]
     rows = []

@@ -48,7 +48,8 @@ def run(
         if report:
             from simulator.report import write_report
 
-            write_report(folder)
+            results.case = model.case  # a large one is costly to read back
+            write_report(results)
     for concern in concerns(results):
         warnings.warn(concern, ResultWarning, stacklevel=2)
     return results

@@ -3,7 +3,16 @@
 `Results.bidding_problem` gives a stored day's problem.
 """
 
-from agents.bidding.exact import ExactSettings, plan_exact
-from agents.bidding.fast import plan_fast
+from agents.bidding.exact import ExactSettings, plan_exact, prove
+from agents.bidding.fast import Thoroughness, plan_fast
+from agents.bidding.problem import BiddingProblem, Plan
 
-__all__ = ["ExactSettings", "plan_exact", "plan_fast"]
+__all__ = [
+    "BiddingProblem",
+    "ExactSettings",
+    "Plan",
+    "Thoroughness",
+    "plan_exact",
+    "plan_fast",
+    "prove",
+]

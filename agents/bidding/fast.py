@@ -45,11 +45,11 @@ _QUICK = Effort(
 _STANDARD = Effort(
     daily=(_FULL,),
     joint_paths=(path(1, 9),),
-    stride=2,
+    stride=3,
     cut_rounds=8,
-    today=Search((path(1, 14),)),
+    today=Search((path(1, 20), path(0.25, 4)), repeats=2),
     tail=Search((path(1, 8),)),
-    rest=Search(),
+    rest=Search((path(0.3, 3),)),
 )
 _STANDARD_ON_LARGE_STEPS = Effort(
     daily=(_ONE_PATH, _FULLEST),
