@@ -78,7 +78,8 @@ class MarketDay:
         fleet = self.assets.fleet
         if self.on is None:
             return np.tile(fleet.floor_mw, (self.hours, 1)), np.tile(fleet.pmax_mw, (self.hours, 1))
-        return self.on[1:] * fleet.pmin_mw, self.on[1:] * fleet.pmax_mw
+        running = self.on[1:].astype(float)
+        return running * fleet.pmin_mw, running * fleet.pmax_mw
 
     def ramp_limits_mw(self) -> tuple[Floats, Floats]:
         """The most that output may rise and fall into each hour, each (hours, generators)."""
