@@ -63,9 +63,8 @@ class Calendar:
     def __str__(self) -> str:
         firsts = ", ".join(str(day + self.burn_in_days) for day in self.start_days)
         each = "each of days" if len(self.start_days) > 1 else "day"
-        return (
-            f"{self.counted_days} days from {each} {firsts}, after {self.burn_in_days} of burn-in"
-        )
+        burn_in = f", after {self.burn_in_days} days of burn-in" if self.burn_in_days else ""
+        return f"{self.counted_days} days from {each} {firsts}{burn_in}"
 
 
 @dataclass(frozen=True)
@@ -144,7 +143,7 @@ class Runs:
         return self._labels.join(sums)
 
     def method(self) -> str:
-        table = self._results.table
+        table = self._results.table.drop_duplicates("folder")
         warned = (table["warnings"] != "").sum()
         return (
             f"Counted: {self.study.calendar}. Search: {self.study.search}. {len(table)} runs, "

@@ -123,4 +123,4 @@ def _notes(runs: Runs, buses: Sequence[str], charging_bid: float) -> Iterator[st
     yield f"Halving its lines costs most welfare at buses {losses}."
     for row in totals.query("lost_load_mwh > 0.001").itertuples():
         where = f"Bus {row.storage_bus} at {row.factor}, {row.strategy}"
-        yield f"{where}: {row.lost_load_mwh:,.0f} MWh of load was lost."
+        yield f"{where}: {row.lost_load_mwh:,.2f} MWh of load was lost."

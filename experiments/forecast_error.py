@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from experiments._market_claims import Claim, conclude, more
 from experiments._market_figures import lines
 from experiments._market_runs import (
@@ -47,11 +49,15 @@ def main(
     conclude("Forecast error, at discount 0.75", found, _claims(found), [_order_changes(found)])
 
 
+def _orders(runs: Runs) -> pd.DataFrame:
+    """Those of the largest device."""
+    return runs.rows("orders").query("cvar_weight == 0.75 and unit == 'es4' and mw > 0.001")
+
+
 def _draw_orders(runs: Runs) -> None:
-    """The largest device, on the fourth day of the first week."""
-    calendar = runs.study.calendar
-    day = calendar.start_days[0] + calendar.burn_in_days + min(3, calendar.counted_days - 1)
-    orders = runs.rows("orders").query("cvar_weight == 0.75 and unit == 'es4'")
+    """On the device's busiest day, since on many it is idle."""
+    orders = _orders(runs)
+    day = orders.groupby("day")["mw"].sum().idxmax()
     orders = orders[orders["day"] == day].drop(columns="variant")
     save_table(orders, runs.study.out, "orders")
     figure, (quantity, price) = panels(2)
@@ -79,8 +85,7 @@ def _claims(runs: Runs) -> Iterator[Claim]:
 
 
 def _order_changes(runs: Runs) -> str:
-    orders = runs.rows("orders").query("cvar_weight == 0.75 and unit == 'es4'")
-    orders = orders.set_index(["day", "hour", "side"])
+    orders = _orders(runs).set_index(["day", "hour", "side"])
     before, after = (orders[orders["error_scale"] == scale] for scale in (SCALES[0], SCALES[-1]))
     quantity = after["mw"].sub(before["mw"], fill_value=0).abs().sum() / (before["mw"].sum() or 1)
     price = (after["price_usd_mwh"] - before["price_usd_mwh"]).abs().mean()

@@ -27,7 +27,8 @@ BIDDERS = {
     "day by day": {"storage.strategy": "daily"},
     **{f"discount {discount:g}": look_ahead(discount) for discount in (0.0, 0.5, 0.75, 1.0)},
 }
-SCALED_BIDDERS = ("discount 0", "discount 0.75", "discount 1")
+SCALED_BIDDERS = ("discount 0.75", "discount 0", "discount 1")
+_CLAIMED_BIDDERS = ("ISO dispatch", "day by day", "discount 0.75", "discount 1")
 # Multiples of the line limits and of the ramp limits; 0 stands for no limits of that kind.
 SYSTEMS = {"neither": (0.0, 0.0), "lines": (1.0, 0.0), "ramps": (0.0, 1.0), "both": (1.0, 1.0)}
 RAMP_SCALES, LINE_SCALES = (1.5, 2.0, 2.5, 3.0), (0.85, 0.95, 1.05, 1.15, 1.5)
@@ -44,9 +45,10 @@ def main(
 ) -> None:
     scaled = [(1.0, ramps) for ramps in ((3.0,) if quick else RAMP_SCALES)]
     scaled += [(line, 1.0) for line in ((0.85, 1.15, 1.5) if quick else LINE_SCALES)]
-    keys = [(*system, bidder) for system in SYSTEMS.values() for bidder in BIDDERS]
+    compared = _CLAIMED_BIDDERS if quick else BIDDERS
+    keys = [(*system, bidder) for system in SYSTEMS.values() for bidder in compared]
     bidders = ["discount 0.75"] if quick else SCALED_BIDDERS
-    keys += [(*system, bidder) for system in scaled for bidder in bidders]
+    keys += [(*system, bidder) for bidder in bidders for system in scaled]
     variants = {key: {**_system(*key[:2]), **BIDDERS[key[2]]} for key in keys}
     study = Study(out, Calendar.spread(weeks, quick), quick, search, workers, runs)
     found = study.run(DISSERTATION, ("line_scale", "ramp_scale", "bidder"), variants)

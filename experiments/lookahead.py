@@ -98,6 +98,8 @@ def _claims(runs: Runs) -> Iterator[Claim]:
         yield more(f"Discount {discount:g} beats bidding day by day", profit(discount), daily)
     for discount in (0.0, 0.5, 1.0):
         yield more(f"Discount 0.75 beats discount {discount:g}", profit(0.75), profit(discount))
+    cash = [runs.daily("lookahead", d, 0.75, 24, figure="storage_profit_usd") for d in (0.75, 1.0)]
+    yield more("In cash, discount 0.75 beats discount 1", cash[0], cash[1])
     yield more("Discount 1 does worse than discount 0", profit(0.0), profit(1.0))
     yield more("At discount 0.75, CVaR weight 0.75 beats 1", profit(0.75), profit(0.75, 1.0))
     yield more("At discount 1, CVaR weight 0 beats 1", profit(1.0, 0.0), profit(1.0, 1.0))

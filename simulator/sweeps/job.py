@@ -26,6 +26,8 @@ from simulator.runner import run
 
 # Warning filters and thread limits belong to the process, so its threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
+_COLLECT_EVERY_S = 3.0
+_collected_at_s = 0.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,16 @@ def run_job(job: Job, case: Case | None) -> Outcome:
         except (Exception, SystemExit) as error:  # a user's strategy may raise anything
             return failure(f"{type(error).__name__}: {error}", traceback.format_exc())
         finally:
-            gc.collect()  # a model is a cycle, and Python cannot see how large its solvers are
+            _collect_garbage()
+
+
+def _collect_garbage() -> None:
+    """A model is a cycle, and Python cannot see how large its solvers are. A collection takes a
+    tenth of a second, so short points share one."""
+    global _collected_at_s
+    if time.process_time() - _collected_at_s > _COLLECT_EVERY_S:
+        gc.collect()
+        _collected_at_s = time.process_time()
 
 
 def _simulate(job: Job, case: Case | None, scratch: Path) -> Outcome:
@@ -126,7 +137,7 @@ def code_digest() -> str:
 
 @contextmanager
 def freeing_models() -> Iterator[None]:
-    """Mesa 3.3 files every model for good, beside the counter of its agents' ids."""
+    """Mesa 3.3 keeps a model that failed or never ran for good, beside its counter of ids."""
     counters = getattr(mesa.Agent, "_ids", {})
     before = set(counters)
     try:
