@@ -8,12 +8,13 @@ import mesa
 import numpy as np
 
 from agents.beliefs import Beliefs, NextDay
+from agents.bidding.problem import least_before
 from agents.committing import Commitment, commit_market
 from agents.owners import StorageAgent
 from agents.posting import Midnight, Posting
 from agents.settings import StorageOwnerSettings
 from agents.sources import LoadAgent, WindAgent
-from agents.strategies import DispatchRequest, limit_orders
+from agents.strategies import DispatchRequest, PlannedOrders, limit_orders
 from markets.arrays import Bools, Floats
 from markets.assets import Assets
 from markets.auction import Auction, Intervention
@@ -99,8 +100,9 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         commitment = None
         if (method := self._settings.commitment) != "none":
             limits = self._charge_limits(market, requests)
+            expected = self._as_expected(market, limits, bids)
             commitment = commit_market(
-                market, self.state, limits, method, self._commitment, self._wind, posting.day
+                expected, self.state, limits, method, self._commitment, self._wind, posting.day
             )
             market = replace(market, on=commitment.on)
         outlooks = self._outlooks(posting, market, requests)
@@ -118,6 +120,21 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         self.state = self._carry(settlement, orders, [agent for agent, _ in requests])
         return ClearedDay(settlement, commitment, tuple(interventions)), auction
 
+    def _as_expected(self, market: MarketDay, limits: ChargeLimits, bids: Bids) -> MarketDay:
+        """The market with the storage quantities that commitment counts on.
+
+        A plan is meant to clear in full. Other orders may be far out of the money, or beyond the
+        charge in store, so they count as a market without commitment would award them.
+        """
+        unplanned = [
+            a.devices for a, o in bids if not isinstance(o, PlannedOrders | DispatchRequest)
+        ]
+        if not unplanned:
+            return market
+        trial, devices = Auction(market, limits).clearing, np.concatenate(unplanned)
+        awards = replace(market.orders, sell_mw=trial.discharge_mw, buy_mw=trial.charge_mw)
+        return replace(market, orders=market.orders.replacing(devices, awards.of(devices)))
+
     def _charge_limits(
         self, market: MarketDay, requests: Sequence[tuple[StorageAgent, DispatchRequest]]
     ) -> ChargeLimits:
@@ -126,7 +143,8 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         for agent, request in requests:
             if request.look_ahead:
                 own = agent.devices
-                limits = limits.tracking(own, soc[own], 0 * soc[own], stores.energy_mwh[own])
+                least = least_before(stores, request.look_ahead[0], own, soc[own])
+                limits = limits.tracking(own, soc[own], least, stores.energy_mwh[own])
         daily = np.array([d for a, r in requests if not r.look_ahead for d in a.devices], np.intp)
         target = reachable_mwh(market, daily, soc[daily], stores.initial_soc_mwh[daily])
         return limits.tracking(daily, soc[daily], target, target)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.clearing import Clearing, read_clearing
 from markets.day import ChargeLimits, MarketDay
 from markets.directions import best_directions, opposed
 from markets.horizon import Outlook, converge
 from markets.merit import start_program
+from markets.orders import Orders
 from markets.program import Program
 
 
@@ -34,20 +35,23 @@ class Auction:
         self, market: MarketDay, limits: ChargeLimits, outlooks: Sequence[Outlook] = ()
     ) -> None:
         self.interventions: list[Intervention] = []
-        stores = market.assets.stores
-        limited: list[int] = []
+        stores, submitted, dispatched = market.assets.stores, market.orders, limits.tracked
+        self._program, cleared = self._clear(market, limits, outlooks)
+        first = cleared
         while True:
-            self._program, self.clearing = self._clear(market, limits, outlooks)
-            soc = self.clearing.soc_mwh
-            beyond = ((soc < 0) | (soc > stores.energy_mwh)).any(axis=0)
-            devices = np.flatnonzero(beyond & ~limits.tracked)
-            if not len(devices):
+            beyond = ((cleared.soc_mwh < 0) | (cleared.soc_mwh > stores.energy_mwh)).any(axis=0)
+            if len(devices := np.flatnonzero(beyond & ~limits.tracked)):
+                morning, capacity = limits.morning_mwh[devices], stores.energy_mwh[devices]
+                limits = limits.tracking(devices, morning, np.zeros(len(devices)), capacity)
+            elif orders := _cut_back(market.orders, cleared, first, limits.tracked & ~dispatched):
+                market = replace(market, orders=orders)
+            else:
                 break
-            limited += devices.tolist()
-            morning, capacity = limits.morning_mwh[devices], stores.energy_mwh[devices]
-            limits = limits.tracking(devices, morning, np.zeros(len(devices)), capacity)
-        names = [market.assets.case.storage[device].name for device in sorted(limited)]
-        self.interventions += [Intervention("charge_limits_added", name) for name in names]
+            self._program, cleared = self._clear(market, limits, outlooks)
+        self.clearing = replace(cleared, submitted=submitted)
+        for device in np.flatnonzero(limits.tracked & ~dispatched):
+            name = market.assets.case.storage[device].name
+            self.interventions.append(Intervention("charge_limits_added", name))
 
     def _clear(
         self, market: MarketDay, limits: ChargeLimits, outlooks: Sequence[Outlook]
@@ -91,6 +95,29 @@ class Auction:
             output, lmp = solution.x[:, at.block] @ fleet.membership, at.prices(solution.duals)
         profit: Floats = (output * lmp[:, fleet.bus] - fleet.cost_usd(output)).sum(axis=0)
         return profit
+
+
+def _cut_back(orders: Orders, cleared: Clearing, first: Clearing, limited: Bools) -> Orders | None:
+    """Smaller orders if any of a `limited` device was awarded beyond its limit price.
+
+    Charge limits let the LP buy at a loss in order to sell later. So orders that are out of the
+    money go back to just under their first awards, and to nothing if that is not enough.
+    """
+    price = cleared.lmp_usd_mwh[:, cleared.market.assets.stores.bus]
+    too_low, too_high = price < orders.sell_usd_mwh - 1e-6, price > orders.buy_usd_mwh + 1e-6
+    wronged = (too_low & (cleared.discharge_mw > 0)) | (too_high & (cleared.charge_mw > 0))
+    devices = limited & wronged.any(axis=0)
+    if not devices.any():
+        return None
+
+    def smaller(mw: Floats, out: Bools, first_mw: Floats) -> Floats:
+        return np.where(out & devices, np.where(mw > 0.999 * first_mw, 0.999 * first_mw, 0.0), mw)
+
+    return replace(
+        orders,
+        sell_mw=smaller(orders.sell_mw, too_low, first.discharge_mw),
+        buy_mw=smaller(orders.buy_mw, too_high, first.charge_mw),
+    )
 
 
 class OfferTrial:

@@ -7,6 +7,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.day import ChargeLimits, MarketDay
+from markets.orders import Orders
 from markets.program import Solution
 
 BINDING_USD_MWH = 1e-6
@@ -16,7 +17,8 @@ BINDING_USD_MWH = 1e-6
 class Clearing:
     """Every array has one row an hour."""
 
-    market: MarketDay  # with any direction that the ISO fixed taken out of the orders
+    market: MarketDay  # with the orders as far as the ISO left them open
+    submitted: Orders  # as the owners sent them
     limits: ChargeLimits  # `morning_mwh` is filled in for every device
     output_mw: Floats  # (hours, generators)
     renewable_mw: Floats  # (hours, farms and plants)
@@ -111,6 +113,7 @@ def read_clearing(market: MarketDay, limits: ChargeLimits, solution: Solution) -
     shadow[:, at.limited] = np.abs(duals[:, at.line])
     return Clearing(
         market=market,
+        submitted=market.orders,
         limits=limits,
         output_mw=x[:, at.block] @ assets.fleet.membership,
         renewable_mw=x[:, at.renewable],

@@ -132,7 +132,8 @@ class Replay:
         tonight = (tracked[f"{end}_tonight_mwh"].to_numpy() for end in ("least", "most"))
         generators = len(self._generators)
         return Clearing(
-            market=replace(market, orders=self._orders(rows("orders"))),
+            market=replace(market, orders=self._orders(rows("orders"), "open_mw")),
+            submitted=self._orders(rows("orders")),
             limits=ChargeLimits.untracked(morning).tracking(devices, morning[devices], *tonight),
             output_mw=mw[:, :generators],
             renewable_mw=mw[:, generators : self.assets.first_storage],
@@ -148,10 +149,14 @@ class Replay:
             energy_value_usd_mwh=np.nan_to_num(value),
         )
 
-    def _orders(self, rows: pa.Table) -> Orders:
+    def _orders(self, rows: pa.Table, quantity: str = "mw") -> Orders:
         sell, buy = (
             _hourly(
-                rows.filter(pc.field("side") == side), "unit", self._devices, "mw", "price_usd_mwh"
+                rows.filter(pc.field("side") == side),
+                "unit",
+                self._devices,
+                quantity,
+                "price_usd_mwh",
             )
             for side in ("sell", "buy")
         )

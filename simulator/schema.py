@@ -11,7 +11,7 @@ _CLEARING = {
     "dispatch": "hour unit kind bus mw",
     "flows": "hour line flow_mw limit_mw shadow_usd_mwh",
     "storage": "hour storage charge_mw discharge_mw soc_mwh value_usd_mwh",
-    "orders": "hour unit side mw price_usd_mwh",
+    "orders": "hour unit side mw price_usd_mwh open_mw",
     "unserved": "hour bus lost_mw flexible_mw surplus_mw",
     "binding": "hour kind name shadow_usd_mwh",
     "charge_limits": "storage least_tonight_mwh most_tonight_mwh",

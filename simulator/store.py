@@ -59,19 +59,21 @@ class Store:
         self._manifest = _manifest(model)
         model._save_state()  # a strategy that cannot be saved is refused before any work
         if (folder / MANIFEST).exists():
-            if not (resume or overwrite):
+            stored, finished = read_manifest(folder), (folder / CHECKPOINT).exists()
+            if finished and not (resume or overwrite):
                 raise InputError(
                     f"{folder} already holds results. Choose another folder, "
                     "or pass --resume to finish them or --overwrite to replace them."
                 )
-            stored = read_manifest(folder)
-            if resume:
+            if finished and resume:
                 _refuse_changes(folder, stored, self._manifest)
-            if resume and (folder / CHECKPOINT).exists():
                 self._manifest = stored
                 self._resume()
                 return
+            if Path(model.config.case).resolve().is_relative_to((folder / CASE).resolve()):
+                raise InputError(f"This run would replace its own input, {folder / CASE}.")
             _remove(folder / name for name in _OWN)
+            _warn_of_export(folder)
         _refuse_strangers(folder, tolerant=resume or overwrite)
         write_json(folder / MANIFEST, self._manifest)
         save_case(model.case, folder / CASE, model.config.case)
@@ -128,6 +130,7 @@ class Store:
             _remove([p for p in parts if p.name.startswith(".") or p.name >= _part_name(model.day)])
         if model.running:
             _remove([folder / _REPORT])
+            _warn_of_export(folder)
         write_json(folder / SUMMARY, model.summary)
 
 
@@ -149,6 +152,14 @@ def _remove(paths: Iterable[Path]) -> None:
             shutil.rmtree(path)
         else:
             path.unlink(missing_ok=True)
+
+
+def _warn_of_export(folder: Path) -> None:
+    """It may have been edited since, so it is not removed."""
+    if (folder / "csv").exists():
+        warnings.warn(
+            f"{folder / 'csv'} is from before this run, and is out of date.", stacklevel=2
+        )
 
 
 def _refuse_strangers(folder: Path, tolerant: bool) -> None:

@@ -106,7 +106,7 @@ def _clearing_rows(c: Clearing) -> Iterator[Rows]:
         yield "flows", _hourly([branches], c.flow_mw, limits, c.line_shadow_usd_mwh)
     value = np.where(c.limits.tracked, c.energy_value_usd_mwh, np.nan)
     yield "storage", _hourly([devices], c.charge_mw, c.discharge_mw, c.soc_mwh, value)
-    yield "orders", _orders(c.market.orders, devices)
+    yield "orders", _orders(c.submitted, devices, c.market.orders)
 
     slacks = (c.lost_mw, c.flexible_mw, c.surplus_mw)
     hour, bus = np.nonzero(np.any(slacks, axis=0))
@@ -152,17 +152,14 @@ def _wind_rows(wind: WindDraw, farms: tuple[str, ...]) -> Iterator[Rows]:
     yield "wind_fan", [np.array(FAN_LEVELS)[level], hour, wind.fan_mw.ravel()]
 
 
-def _orders(orders: Orders, devices: tuple[str, ...]) -> list[Any]:
+def _orders(orders: Orders, devices: tuple[str, ...], left_open: Orders | None = None) -> list[Any]:
     mw = np.stack([orders.sell_mw, orders.buy_mw], axis=-1)
-    price = np.stack([orders.sell_usd_mwh, orders.buy_usd_mwh], axis=-1)
+    values = [mw, np.stack([orders.sell_usd_mwh, orders.buy_usd_mwh], axis=-1)]
+    if left_open:
+        values.append(np.stack([left_open.sell_mw, left_open.buy_mw], axis=-1))
     hour, device, side = placed = np.nonzero(mw > 0)
-    return [
-        hour,
-        _picked(devices, device),
-        _picked(("sell", "buy"), side),
-        mw[placed],
-        price[placed],
-    ]
+    labels = _picked(devices, device), _picked(("sell", "buy"), side)
+    return [hour, *labels, *(each[placed] for each in values)]
 
 
 def _hourly(labels: Sequence[tuple[str, ...]], *values: np.ndarray) -> list[Any]:

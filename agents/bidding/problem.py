@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import Floats, Ints
+from markets.assets import Stores
 from markets.day import ChargeLimits, MarketDay
 from markets.merit import start_program
 from markets.risk import Risk
@@ -43,7 +44,7 @@ class BiddingProblem:
         if not self.tomorrow:
             most = self.target_mwh
         elif market is self.today:
-            least = least_before(self.tomorrow[0], self.devices, self.target_mwh)
+            least = least_before(stores, self.tomorrow[0].hours, self.devices, self.target_mwh)
         limits = ChargeLimits.untracked(stores.initial_soc_mwh)
         limits = limits.tracking(self.devices, self.morning_mwh, least, most)
         return market.dispatching(self.devices).matrix(limits)
@@ -61,10 +62,9 @@ class BiddingProblem:
         return today_usd + (self.risk.value_usd(tomorrow_usd) if self.risk else 0.0)
 
 
-def least_before(market: MarketDay, devices: Ints, end_mwh: Floats) -> Floats:
-    """The least charge from which full power reaches `end_mwh` within this market's hours."""
-    stores = market.assets.stores
-    gain = market.hours * stores.power_mw * stores.charge_efficiency
+def least_before(stores: Stores, hours: int, devices: Ints, end_mwh: Floats) -> Floats:
+    """The least charge from which full power reaches `end_mwh` within these hours."""
+    gain = hours * stores.power_mw * stores.charge_efficiency
     least: Floats = np.maximum(end_mwh - gain[devices], 0.0)
     return least
 

@@ -163,6 +163,15 @@ def test_an_award_that_cannot_be_delivered_is_cleared_again_and_recorded():
     assert [(i.kind, i.unit) for i in auction.interventions] == [("charge_limits_added", "es")]
 
 
+def test_charge_limits_never_lead_to_an_award_beyond_the_limit_price():
+    # Buying at 10 to sell at 50 would pay, but the owner bids only 5.
+    orders = Orders(*(np.full((2, 1), value) for value in (50.0, 20.0, 50.0, 5.0)))
+    c = auction_of(market_of(valley_and_peak(battery(initial=20)), orders)).clearing
+    audit(Settlement(c))
+    assert c.storage_mw[:, 0] == approx([0, 20])
+    assert (c.submitted.buy_mw[0, 0], c.market.orders.buy_mw[0, 0]) == (50, 0)
+
+
 def test_storage_does_not_burn_energy_at_negative_prices():
     case = slow_and_fast([100], initial_mw=200)
     c = cleared(replace(case, storage=(battery(initial=50, efficiency=0.8),)), dispatched=True)

@@ -84,6 +84,21 @@ def test_a_users_own_case_folder_is_never_replaced(tmp_path, flags):
     assert (tmp_path / "case" / "buses.csv").exists()
 
 
+def test_overwriting_spares_the_runs_own_input_and_an_export(copied):
+    with pytest.raises(InputError, match="its own input"):
+        run(CONFIG.with_settings({"case": str(copied / "case")}), copied, overwrite=True)
+    (copied / "csv").mkdir()
+    with pytest.warns(UserWarning, match="out of date"):
+        run(CONFIG, copied, case=town(1), overwrite=True, report=False)
+
+
+@pytest.mark.parametrize("resume", [False, True])
+def test_a_folder_with_no_finished_day_takes_a_corrected_run(tmp_path, resume):
+    with pytest.raises(ZeroDivisionError):
+        simulate(tmp_path, progress=lambda *_: 1 / 0)
+    assert run(CONFIG, tmp_path, case=town(1), resume=resume, report=False).complete
+
+
 def test_two_processes_cannot_write_one_folder(tmp_path):
     with sole_writer(tmp_path):
         command = [sys.executable, "-c", "from simulator.cli import main; main()", "run"]

@@ -11,7 +11,7 @@ from pytest import approx  # noqa: PT013
 
 from agents.settings import STRATEGIES
 from markets import CommitmentData, load_case
-from simulator import Config, InputError, MarketModel, audit_results, run
+from simulator import Config, InputError, MarketModel, Orders, StorageStrategy, audit_results, run
 from tests.helpers import battery, random_system, system, unit
 from tests.simulator.toys import quick, records, town
 
@@ -173,6 +173,15 @@ def test_the_isos_look_ahead_stores_cheap_energy_for_a_dear_tomorrow():
         assert records(config, case)[0].cleared.settlement.day_ahead.soc_mwh[-1, 0] == approx(held)
 
 
+@pytest.mark.parametrize("strategy", ["competitive-lookahead", "lookahead", "price-taker"])
+def test_even_without_a_discount_tomorrow_must_be_able_to_restore_the_charge(strategy):
+    device = battery(power=10.0, initial=100)
+    case = system([unit("g", "a", 200, 10)], {"a": [100] * 48}, storage=[device])
+    config = quick(storage={"strategy": strategy, "discount": 0, "lookahead_hours": 2})
+    tonight = [day.cleared.settlement.day_ahead.soc_mwh[-1, 0] for day in records(config, case)]
+    assert tonight == approx([80, 60], abs=0.1)
+
+
 def cournot():
     """In the last hour the price is 40 - 0.1 q, in 1 MW steps. Energy costs 10 before that."""
     steps = (10.05 + 0.1 * np.arange(300)).reshape(3, 100)
@@ -243,6 +252,17 @@ def test_a_bidder_plans_against_the_expected_commitment(tmp_path):
     assert believed.tolist() == [False] * 23 + [True]
     assert results.bidding_problem(0, "storage").today.on[1:, 1].tolist() == believed.tolist()
     assert audit_results(tmp_path) == 2
+
+
+def test_commitment_does_not_count_on_orders_that_cannot_be_delivered():
+    class Phantom(StorageStrategy):
+        def bid(self, observation):
+            return replace(Orders.idle(1), sell_mw=np.full((24, 1), 50.0))
+
+    case = replace(committed_town(), storage=(battery(),))
+    config = quick(days=1, market__commitment="deterministic", commitment__reserve_load_share=0)
+    (day,) = records(config, case, storage_strategies={"storage": Phantom()})
+    assert day.figures["lost_load_mwh"] == 0
 
 
 def test_deviations_settle_at_real_time_prices(tmp_path):
