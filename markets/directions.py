@@ -52,10 +52,11 @@ def best_directions(
     """
     allowed = GAP * max(abs(relaxed.objective), 1.0)
     rounded = program.copy()
-    solution = round_directions(rounded, at, stores, rounded.solve())
-    if solution.objective <= relaxed.objective + allowed:
-        return rounded, solution, 0.0
+    guess = round_directions(rounded, at, stores, rounded.solve())
+    if guess.objective <= relaxed.objective + allowed:
+        return rounded, guess, 0.0
 
+    program.learn_from(rounded)  # so that the MILP has at least that solution
     two_way = (program.lp.upper[:, at.discharge] > 0) & (program.lp.lower[:, at.charge] < 0)
     # The MILP has no duals to call for offers, so it starts with those that either extreme needs,
     # and runs again if its own answer turns out to need more.
@@ -73,7 +74,8 @@ def best_directions(
         try:
             solution = fixed.solve()
             if abs(solution.objective - mixed.objective) <= allowed or fixed.size == mixed.size:
-                return fixed, solution, gap if gap > allowed else 0.0
+                best = min((fixed, solution), (rounded, guess), key=lambda pair: pair[1].objective)
+                return *best, gap if gap > allowed else 0.0
         except InfeasibleError:
             if fixed.size == mixed.size:
                 raise

@@ -30,7 +30,9 @@ def reachable_mwh(
     lp = market.dispatching(devices).matrix(limits)
     # Charge is worth any market price, and is not worth shedding load for.
     worth = np.zeros_like(lp.cost)
-    worth[-1, at.soc] = market.settings.lost_load_usd_mwh / 2
+    worth[-1, at.soc] = 0.999 * market.settings.lost_load_usd_mwh / stores.charge_efficiency
+    for side in (at.discharge, at.charge):
+        worth[:, side.start + devices] = lp.cost[:, side.start + devices]  # wear is no obstacle
     solution = start_program(replace(lp, cost=lp.cost - worth), at).solve()
     reached = solution.x[-1, at.soc][devices]
     short = np.maximum(reached - _MARGIN_MWH, least)

@@ -111,6 +111,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def _strategies(self, kind: str, given: Mapping[str, Any]) -> list[tuple[str, Any]]:
         owners = [owner for owner, each in self._assets.accounts if each == kind]
+        if not isinstance(given, Mapping):
+            raise InputError(f"{kind}_strategies is a dict from an owner's name to its strategy.")
         for owner in given:
             require_known(f"{kind}_strategies", f"{kind} owner", owner, owners)
         strategies = []

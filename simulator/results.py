@@ -1,6 +1,7 @@
 """Reads a results folder. Nothing in it is ever executed or unpickled."""
 
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -117,11 +118,11 @@ class Results:
         )
 
     def _known(self, day: int) -> int:
-        if day not in self.days:
+        if not isinstance(day, Integral) or day not in self.days:
             raise InputError(
-                f"{self.folder} holds days {self.days[0]} to {self.days[-1]}, not day {day}."
+                f"{self.folder} holds days {self.days[0]} to {self.days[-1]}, not day {day!r}."
             )
-        return day
+        return int(day)
 
     def _rows(self, name: str, days: range) -> pa.Table:
         held, table = self._blocks.get(name, (range(0), None))

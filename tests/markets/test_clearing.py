@@ -207,6 +207,23 @@ def test_the_reachable_charge_respects_power_and_the_network():
         assert found == approx([reached], abs=1e-4)
 
 
+def test_any_price_short_of_lost_load_is_paid_to_reach_the_charge():
+    case = system([unit("g", "a", 80, 60)], {"a": [50, 50]}, storage=[battery(cost_usd_mwh=50)])
+    market = market_of(case, lost_load_usd_mwh=100)
+    assert reachable_mwh(market, np.arange(1), np.zeros(1), np.full(1, 100.0)) == approx(
+        [60], abs=1e-4
+    )
+
+
+def test_surplus_takes_over_where_storage_may_not_burn_energy():
+    # The LP would burn the 8 MW that cannot ramp away. The device has room for 1 MWh.
+    device = battery(power=60.0, energy=2.0, initial=1.0, efficiency=0.8)
+    c = cleared(
+        replace(slow_and_fast([100] * 4, initial_mw=158), storage=(device,)), dispatched=True
+    )
+    assert c.surplus_mw[:, 0] == approx([8 - 1 / 0.8, 0, 0, 0])
+
+
 def test_the_benchmark_is_the_profit_with_every_offer_at_cost():
     case = system([unit("g", "a", 100, 10), unit("h", "a", 100, 20)], {"a": [150]})
     auction = auction_of(replace(market_of(case), multipliers=np.array([1.0, 2.0])))
