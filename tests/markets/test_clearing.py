@@ -216,12 +216,11 @@ def test_any_price_short_of_lost_load_is_paid_to_reach_the_charge():
 
 
 def test_surplus_takes_over_where_storage_may_not_burn_energy():
-    # The LP would burn the 8 MW that cannot ramp away. The device has room for 1 MWh.
+    # Selling 0.8 MW on either side lets the unit fall to 49.2 MW, of which the device takes 2.5.
+    slow = unit("slow", "a", 300, 10, ramp_up_mw_h=50, ramp_down_mw_h=50)
     device = battery(power=60.0, energy=2.0, initial=1.0, efficiency=0.8)
-    c = cleared(
-        replace(slow_and_fast([100] * 4, initial_mw=158), storage=(device,)), dispatched=True
-    )
-    assert c.surplus_mw[:, 0] == approx([8 - 1 / 0.8, 0, 0, 0])
+    c = cleared(system([slow], {"a": [100, 40, 100]}, storage=[device]), dispatched=True)
+    assert c.surplus_mw[:, 0] == approx([0, 49.2 - 40 - 2.5, 0])
 
 
 def test_the_benchmark_is_the_profit_with_every_offer_at_cost():
