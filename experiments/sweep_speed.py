@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import dask
 import pandas as pd
 from distributed import Client, LocalCluster
 
@@ -86,6 +87,8 @@ def _memory(points: int) -> pd.DataFrame:
 @contextmanager
 def _one_worker() -> Iterator[Any]:
     with (
+        # As in a sweep's own cluster. Dask's profiler keeps an hour of history in each worker.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(
             n_workers=1,
             threads_per_worker=1,
