@@ -128,7 +128,7 @@ def test_resuming_after_ctrl_c_gives_the_unbroken_run(tmp_path, whole):
             simulate(
                 tmp_path,
                 resume=True,
-                progress=at_day(day, lambda: signal.raise_signal(signal.SIGINT)),
+                progress=at_day(day, lambda: signal.default_int_handler(signal.SIGINT, None)),
             )
     assert load_results(tmp_path).days == range(17)
     assert_same_results(simulate(tmp_path, resume=True), whole)
