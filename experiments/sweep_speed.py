@@ -4,10 +4,11 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Annotated, Any
 
 import dask
 import pandas as pd
+import typer
 from distributed import Client, LocalCluster
 
 from experiments._output import panels, save_figure, save_summary, save_table
@@ -15,8 +16,12 @@ from experiments.cli import Out, Quick
 from simulator import Config, SolveError, sweep
 
 
-def main(out: Out, quick: Quick = False) -> None:
-    speed = _speed(points=2, days=1) if quick else _speed(points=12, days=30)
+def main(
+    out: Out,
+    quick: Quick = False,
+    points: Annotated[int, typer.Option(min=2, help="Months to time, one a point.")] = 24,
+) -> None:
+    speed = _speed(points=2, days=1) if quick else _speed(points, days=30)
     memory = _memory(points=4 if quick else 200)
     save_table(speed, out, "speed")
     save_table(memory, out, "memory")
