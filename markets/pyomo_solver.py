@@ -91,6 +91,9 @@ class PyomoSolver:
             # HiGHS keeps its options between solves, so each is set every time. Its LP solvers
             # count time from the object's first solve, and its branch and bound from this one.
             spent = 0.0 if self._has_integers() else self._highs_seconds
+            if warm_start and self._highs_seconds > seconds / 2:
+                # The LP that completes a start would run out of time, and the start be dropped.
+                self._solver = ModernFactory(self._name)
             options["solver_options"] = {
                 "output_flag": False,  # or it prints when the model next changes
                 "time_limit": seconds + spent,

@@ -77,6 +77,15 @@ def test_a_time_limit_keeps_the_best_solution_and_does_not_outlive_its_solve():
     assert solver.solve(time_limit_s=0.4).status == "optimal"
 
 
+def test_a_start_is_kept_when_earlier_solves_took_longer_than_this_one_may():
+    model = market_split()
+    # The slacks follow from the start, so HiGHS needs an LP to complete it.
+    solver = PyomoSolver(model)
+    first = solver.solve(time_limit_s=1.5)
+    again = solver.solve(time_limit_s=0.2, warm_start=True)
+    assert again.objective <= first.objective + 1e-6
+
+
 def test_a_target_stops_the_search():
     outcome = PyomoSolver(market_split()).solve(target=500)
     assert outcome.status == "target"
