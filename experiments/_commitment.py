@@ -1,16 +1,16 @@
-"""What the unit commitment studies share: their days, timed runs and tables."""
+"""What the unit commitment studies share: their days, options and timed solves."""
 
 import sys
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from time import process_time
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-import pandas as pd
+import numpy as np
 from pydantic import ValidationError
 
 from markets import Case
 from markets.arrays import HOURS, Floats
+from markets.case import day_of
 from markets.commitment import (
     Assessment,
     CommitmentSettings,
@@ -36,6 +36,7 @@ QUICK_WIND = WindSettings(
     training_days=20, refit_days=1, ensemble=EnsembleSettings(learners=("bagging",), members=2)
 )
 LOAD_ERROR = 0.01
+SCENARIOS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Day:
     @classmethod
     def draw(cls, case: Case, day: int, trials: int, quick: bool, seed: int = 1) -> Self:
         """A quick day is a few hours long, with a small wind model."""
-        hours, count = (QUICK_HOURS, 50) if quick else (HOURS, 1000)
+        hours, count = (QUICK_HOURS, 50) if quick else (HOURS, SCENARIOS)
         whole = Problem.for_day(case, day)
         draws = DayDraws(case, day, QUICK_WIND if quick else None, seed)
         series = {name: getattr(whole, name)[:hours] for name in ("load_mw", "wind_mw", "plant_mw")}
@@ -69,6 +70,20 @@ class Day:
     def test(self, problem: Problem, schedule: Schedule, fast_start_h: int) -> Assessment:
         settings = valid(MonteCarloSettings, trials=len(self.trial_mw), fast_start_h=fast_start_h)
         return assess(problem, schedule, self.trial_mw, self.load_factor, settings)
+
+
+def central_forecasts(case: Case, quick: bool) -> tuple[Floats, Floats]:
+    """Total wind and load, both (days, 24), of the days that `Day.centred` would give.
+
+    The scenarios' mean can be far from the case's own forecast, which stands in for it if `quick`.
+    """
+    days = range(case.days)
+    if quick:
+        wind_mw = [day_of(case.wind_mw, day) for day in days]
+    else:
+        forecaster = DayDraws(case, 0).forecaster
+        wind_mw = [forecaster.actual(day, SCENARIOS, "commitment").values.mean(0) for day in days]
+    return np.sum(wind_mw, axis=2), np.sum([day_of(case.load_mw, day) for day in days], axis=2)
 
 
 def valid(kind: Any, **values: Any) -> Any:
@@ -108,11 +123,3 @@ def timed_commit(
         "gap": float("nan") if schedule.gap is None else schedule.gap,
         "cpu_s": cpu_s,
     }
-
-
-def markdown(table: pd.DataFrame, style: str = ",.1f") -> list[str]:
-    """A table's lines, with `style` for its fractional numbers."""
-    rows: list[Sequence[Any]] = [list(table.columns), ["---"] * table.shape[1]]
-    rows += table.itertuples(index=False)
-    cells = [[format(x, style) if isinstance(x, float) else str(x) for x in row] for row in rows]
-    return ["| " + " | ".join(row) + " |" for row in cells] + [""]

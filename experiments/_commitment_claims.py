@@ -1,52 +1,13 @@
 """Comparisons of two runs that say +1 (surely more), -1 (surely less) or 0 (undecided)."""
 
-from dataclasses import dataclass
-from typing import Any, Self
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from experiments._commitment import Day, timed_commit
+from experiments._commitment_runs import Run
 from markets.arrays import Floats
-from markets.commitment import Assessment, CommitmentSettings, Method, Problem
 
 TIMING_NOISE = 1.2  # two times within this factor are alike
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """A schedule and its Monte Carlo test."""
-
-    row: dict[str, Any]
-    test: Assessment
-
-    @classmethod
-    def of(
-        cls,
-        labels: dict[str, Any],
-        day: Day,
-        problem: Problem,
-        method: Method,
-        settings: CommitmentSettings,
-        fast_start_h: int,
-    ) -> Self:
-        label = ", ".join(f"{name} {value}" for name, value in labels.items())
-        schedule, row = timed_commit(label, problem, method, settings)
-        test = day.test(problem, schedule, fast_start_h)
-        return cls(labels | row | test.summary(), test)
-
-    @property
-    def cost_usd(self) -> float:
-        return float(self.row["objective_usd"])
-
-    @property
-    def bound_usd(self) -> float:
-        return float(np.nan_to_num(self.row["bound_usd"], nan=-np.inf))
-
-    @property
-    def gap_usd(self) -> float:
-        return self.cost_usd - self.bound_usd
 
 
 def sign_of(least: float, most: float) -> int:

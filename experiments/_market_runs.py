@@ -18,7 +18,6 @@ Variants: TypeAlias = Mapping[Any, Settings]  # by a tuple of labels
 
 Weeks = Annotated[int, typer.Option(min=1, max=52, help="Weeks of the year to count.")]
 Search = Annotated[str, typer.Option(help="The bidder's search: quick, standard or thorough.")]
-Workers = Annotated[int | None, typer.Option(help="Processes. Default: one for each core.")]
 RunsFolder = Annotated[
     Path | None, typer.Option("--runs", help="Keeps and reuses the runs. Default: OUT/runs.")
 ]

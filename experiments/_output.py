@@ -32,6 +32,16 @@ def save_table(table: pd.DataFrame, out: Path, name: str) -> None:
     table.to_csv(out / f"{name}.csv", index=False)
 
 
+def markdown(table: pd.DataFrame, style: str = ",.1f") -> list[str]:
+    """A table's lines, with `style` for its fractional numbers and blanks for missing ones."""
+
+    def cell(value: object) -> str:
+        return "" if pd.isna(value) else format(value, style if isinstance(value, float) else "")
+
+    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    return [*(f"| {' | '.join(map(cell, row))} |" for row in rows), ""]
+
+
 def save_summary(lines: Iterable[str], out: Path) -> None:
     """Write `summary.md`, and print it."""
     text = "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""What the wind and reduction studies share: the RTS-GMLC history, and tables as Markdown."""
+"""What the wind and reduction studies share: the RTS-GMLC history, and verdicts on targets."""
 
 import pandas as pd
 
@@ -18,16 +18,6 @@ def rts_gmlc(*, forecast: bool, sites: int = 4) -> WindHistory:
         forecast_mw=day_ahead * capacity_mw if forecast else None,
         season=pd.date_range("2020-01-01", periods=366).month,
     )
-
-
-def markdown(title: str, table: pd.DataFrame, digits: int = 3) -> list[str]:
-    def cell(value: object) -> str:
-        if pd.isna(value):
-            return ""
-        return f"{value:.{digits}f}" if isinstance(value, float) else str(value)
-
-    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
-    return [f"## {title}", "", *(f"| {' | '.join(map(cell, row))} |" for row in rows), ""]
 
 
 def verdict(claim: str, figure: str, met: bool) -> str:

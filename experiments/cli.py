@@ -17,6 +17,7 @@ from simulator.cli import run_plainly
 
 Out = Annotated[Path, typer.Option(help="Folder for the tables, figures and summary.")]
 Quick = Annotated[bool, typer.Option("--quick", help="A small version that takes seconds.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes. Default: one for each core.")]
 
 
 def studies() -> dict[str, str]:

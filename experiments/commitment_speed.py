@@ -13,9 +13,9 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from experiments._commitment import METHODS, Day, markdown, timed_commit, valid
+from experiments._commitment import METHODS, Day, timed_commit, valid
 from experiments._commitment_peers import instances_in, race
-from experiments._output import save_summary, save_table
+from experiments._output import markdown, save_summary, save_table
 from experiments.cli import Out, Quick
 from markets import load_case
 from markets.commitment import CommitmentSettings, Method, wind_bounds
@@ -92,4 +92,4 @@ def _time_day(
 
 def _shown(table: pd.DataFrame) -> list[str]:
     shown = table.assign(gap=100 * table.gap).rename(columns={"gap": "gap_percent"})
-    return [line.replace(" nan ", " ") for line in markdown(shown, ",.2f")]
+    return markdown(shown, ",.2f")

@@ -17,9 +17,8 @@ from experiments._market_runs import (
     Study,
     Variants,
     Weeks,
-    Workers,
 )
-from experiments.cli import Out, Quick
+from experiments.cli import Out, Quick, Workers
 
 # One device of 93 MW and 629 MWh with no running cost, on lines half as strong again.
 SYSTEM = DISSERTATION | {

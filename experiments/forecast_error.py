@@ -15,11 +15,10 @@ from experiments._market_runs import (
     Search,
     Study,
     Weeks,
-    Workers,
     look_ahead,
 )
 from experiments._output import panels, save_figure, save_table
-from experiments.cli import Out, Quick
+from experiments.cli import Out, Quick, Workers
 
 SCALES, WEIGHTS = (1.0, 2.0, 3.0), (0.0, 0.75, 1.0)
 

@@ -16,11 +16,10 @@ from experiments._market_runs import (
     Search,
     Study,
     Weeks,
-    Workers,
     look_ahead,
 )
 from experiments._output import panels, save_figure, save_table
-from experiments.cli import Out, Quick
+from experiments.cli import Out, Quick, Workers
 
 LABELS = ("strategy", "discount", "cvar_weight", "hours")
 ED, BENCHMARK = (("competitive", None, None, None), ("daily", None, None, None))

@@ -12,10 +12,9 @@ from experiments._market_runs import (
     Search,
     Study,
     Weeks,
-    Workers,
 )
 from experiments._output import panels, save_figure, save_table
-from experiments.cli import Out, Quick
+from experiments.cli import Out, Quick, Workers
 
 ISO = "ISO dispatch"
 # The owner of each of es1 to es4. Two owners hold 94 and 93 MW.

@@ -14,8 +14,7 @@ import pandas as pd
 import typer
 
 from agents.bidding import BiddingProblem, ExactSettings, Thoroughness, plan_fast
-from experiments._commitment import markdown
-from experiments._output import panels, save_figure, save_summary, save_table
+from experiments._output import markdown, panels, save_figure, save_summary, save_table
 from experiments._quality_bounds import Bounds
 from experiments._quality_problems import day_alone, one_device, random_case, random_look_ahead
 from experiments._quality_risk import cvar_table

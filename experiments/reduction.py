@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from experiments._output import panels, save_figure, save_summary, save_table
+from experiments._output import markdown, panels, save_figure, save_summary, save_table
 from experiments._reduction_peers import beside_peers, in_own_process, mean_distance, timed
-from experiments._wind_tables import markdown, rts_gmlc, verdict
+from experiments._wind_tables import rts_gmlc, verdict
 from experiments.cli import Out, Quick
 from markets.arrays import Floats
 from scenarios import METHODS, Arma, ScenarioSet, reduce, shortfall_cost
@@ -55,7 +55,7 @@ def main(out: Out, quick: Quick = False) -> None:
     lines = ["# Scenario reduction", ""]
     for name, (title, table) in tables.items():
         save_table(table, out, name)
-        lines += markdown(title, table)
+        lines += [f"## {title}", "", *markdown(table, ".3f")]
     _gain_curve(points[: sizes.compared_set], out)
     save_summary([*lines, *targets], out)
 

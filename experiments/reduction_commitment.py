@@ -1,7 +1,7 @@
 """Section 3.2: scenario reduction and interval widths in unit commitment, Tables 3.1 to 3.10.
 
-Two days of `rts24` without storage, each with a forecast of about 20 % wind: on one the wind
-follows the load, and on the other it runs against it. Options override the chosen size.
+Two days of `rts24` without storage, each with a central forecast of about 20 % wind: on one the
+wind follows the load, and on the other it runs against it. Options override the chosen size.
 """
 
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ import pandas as pd
 import typer
 
 from experiments import _commitment_claims as claims
-from experiments._commitment import Day, markdown, sized, valid
-from experiments._commitment_claims import Run
-from experiments._output import save_summary, save_table
-from experiments.cli import Out, Quick
-from markets import load_case
+from experiments._commitment import Day, central_forecasts, sized, valid
+from experiments._commitment_runs import Job, Run, run_all, table_of
+from experiments._output import markdown, save_summary, save_table
+from experiments.cli import Out, Quick, Workers
+from markets import Case, load_case
 from markets.commitment import (
     CommitmentSettings,
     Method,
@@ -29,8 +29,8 @@ from markets.commitment import (
 )
 from scenarios import METHODS, reduce
 
-# Of the days with 18 to 22 % wind, those whose forecast is most and least correlated with load.
-DAYS = {"positive": 147, "negative": 182}
+DAYS = ("positive", "negative")  # by the correlation of wind with load
+WIND_SHARE = (0.18, 0.22)
 REDUCERS = ("forward", "backward", "kmedoids", "importance")
 SPILLAGE_USD_MWH = 35.0
 
@@ -39,16 +39,16 @@ Runs = dict[tuple[str, str, int], Run]  # by correlation, reducer or "interval",
 
 @dataclass(frozen=True)
 class Size:
-    keep: tuple[int, ...] = (5, 10)
+    keep: tuple[int, ...] = (5, 10, 20)
     discard_percent: tuple[int, ...] = (30, 20, 10, 1)  # at each end
     reducers: tuple[str, ...] = REDUCERS
-    trials: int = 200
-    gap: float = 0.005
-    time_limit_s: float | None = 40.0
+    trials: int = 1000
+    gap: float = 0.002
+    time_limit_s: float | None = 200.0
 
 
 QUICK = Size((1, 2), (30, 1), ("forward", "importance"), 4, 0.05, None)
-FULL = Size(keep=(5, 10, 20, 40), trials=1000, gap=0.001, time_limit_s=None)
+FULL = Size(keep=(5, 10, 20, 40), gap=0.001, time_limit_s=None)
 
 
 def main(
@@ -67,17 +67,23 @@ def main(
     fast_start: Annotated[
         int, typer.Option(min=0, help="A trial may start units with at most this up-time, h.")
     ] = 3,
+    workers: Workers = None,
 ) -> None:
     size = QUICK if quick else FULL if full else Size()
     size = sized(size, keep=keep, trials=trials, gap=gap, time_limit_s=time_limit)
     size = replace(size, reducers=size.reducers + ("submodular",) * submodular)
-    runs: Runs = {}
-    for correlation in DAYS:
-        for key, run in _run_day(correlation, size, quick, fast_start):
-            runs[key] = run
-            table = pd.DataFrame(run.row for run in runs.values())
-            save_table(table, out, "runs")
+    case = replace(load_case("rts24"), storage=())
+    days = _days(case, quick)
+    save_table(days, out, "days")
+    jobs = {
+        key: job
+        for correlation, case_day in zip(DAYS, days.case_day, strict=True)
+        for key, job in _jobs(case, correlation, case_day, size, quick, fast_start)
+    }
+    runs = run_all(jobs, workers or (1 if quick else None), out)
+    table = table_of(runs)
     lines = ["# Scenario reduction in unit commitment", "", f"{size}", "", claims.effort(table), ""]
+    lines += markdown(days, ".2f")
     for number, title, part in sorted(_tables(table), key=lambda entry: entry[0]):
         save_table(part, out, f"table_3_{number}")
         lines += [f"## Table 3.{number}: {title}", "", *markdown(part)]
@@ -86,12 +92,21 @@ def main(
     save_summary([*lines, "## Claims", "", *markdown(verdicts)], out)
 
 
-def _run_day(
-    correlation: str, size: Size, quick: bool, fast_start_h: int
-) -> Iterator[tuple[tuple[str, str, int], Run]]:
+def _days(case: Case, quick: bool) -> pd.DataFrame:
+    """Of the days with about 20 % wind, those most and least correlated with the load."""
+    wind_mw, load_mw = map(pd.DataFrame, central_forecasts(case, quick))
+    share = wind_mw.sum(axis=1) / load_mw.sum(axis=1)
+    fit = wind_mw[share.between(*WIND_SHARE)].corrwith(load_mw, axis=1)
+    chosen = [fit.idxmax(), fit.idxmin()]
+    figures = {"wind_percent": 100 * share[chosen], "coefficient": fit[chosen]}
+    return pd.DataFrame({"correlation": DAYS, "case_day": chosen, **figures})
+
+
+def _jobs(
+    case: Case, correlation: str, case_day: int, size: Size, quick: bool, fast_start_h: int
+) -> Iterator[tuple[tuple[str, str, int], Job]]:
     settings = valid(CommitmentSettings, gap=size.gap, time_limit_s=size.time_limit_s)
-    case = replace(load_case("rts24"), storage=())
-    day = Day.draw(case, DAYS[correlation], size.trials, quick)
+    day = Day.draw(case, case_day, size.trials, quick)
     day = day.centred(spillage_usd_mwh=SPILLAGE_USD_MWH)
     # Importance sampling weighs each scenario by its cost under the deterministic schedule.
     each = MonteCarloSettings(trials=len(day.planning_mw), fast_start_h=0)
@@ -110,10 +125,7 @@ def _run_day(
     for (name, count), problem in problems.items():
         labels = {"correlation": correlation, "technique": name, "size": count}
         method: Method = "interval" if name == "interval" else "stochastic"
-        yield (
-            (correlation, name, count),
-            Run.of(labels, day, problem, method, settings, fast_start_h),
-        )
+        yield (correlation, name, count), Job(labels, day, problem, method, settings, fast_start_h)
 
 
 def _tables(table: pd.DataFrame) -> Iterator[tuple[int, str, pd.DataFrame]]:
@@ -183,6 +195,12 @@ def _claims(runs: Runs, size: Size) -> dict[str, list[int]]:
             for run in widths[day]
         ],
         "Fast forward selection solves fastest": [claims.slower(*pair) for pair in rivals],
+        "Importance sampling solves slowest": [
+            claims.slower(runs[day, "importance", count], runs[day, reducer, count])
+            for day, reducer in sets
+            for count in size.keep
+            if reducer != "importance"
+        ],
         "Fast forward selection has the least actual cost": [
             claims.actual_above(*pair) for pair in rivals
         ],
@@ -194,6 +212,11 @@ def _claims(runs: Runs, size: Size) -> dict[str, list[int]]:
         ],
         "The spread of the actual cost falls with more scenarios": [
             -claims.spread_above(*pair) for pair in more
+        ],
+        "The interval's actual cost rises with its width": [
+            claims.actual_above(wide, narrow)
+            for day in DAYS
+            for narrow, wide in pairwise(widths[day])
         ],
         "The widest interval has a higher actual cost than any stochastic schedule": [
             claims.actual_above(widths[day][-1], run) for day, run in stochastic

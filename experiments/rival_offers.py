@@ -13,10 +13,9 @@ from experiments._market_runs import (
     Search,
     Study,
     Weeks,
-    Workers,
 )
 from experiments._output import panels, save_figure
-from experiments.cli import Out, Quick
+from experiments.cli import Out, Quick, Workers
 
 # The three that the dissertation's text names: the cheapest, the dearest and a mid-range unit.
 GENERATORS = ("g22", "g18", "g30")

@@ -16,10 +16,9 @@ from experiments._market_runs import (
     Search,
     Study,
     Weeks,
-    Workers,
 )
 from experiments._output import panels, save_figure, save_table
-from experiments.cli import Out, Quick
+from experiments.cli import Out, Quick, Workers
 
 COSTS_USD_MWH = (0.0, 4.0, 7.0, 9.0)
 _CASE_COST_USD_MWH = 4.0

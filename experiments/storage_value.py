@@ -6,6 +6,7 @@ the same unseen wind and load (Figures 4.1 to 4.5). Options override the chosen 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
@@ -14,12 +15,11 @@ import pandas as pd
 import typer
 
 from experiments import _commitment_claims as claims
-from experiments._commitment import METHODS, Day, markdown, sized, valid
-from experiments._commitment_claims import Run
-from experiments._output import panels, save_figure, save_summary, save_table
-from experiments.cli import Out, Quick
+from experiments._commitment import METHODS, Day, central_forecasts, sized, valid
+from experiments._commitment_runs import Job, Run, run_all, table_of
+from experiments._output import markdown, panels, save_figure, save_summary, save_table
+from experiments.cli import Out, Quick, Workers
 from markets import Case, Storage, load_case
-from markets.case import day_of
 from markets.commitment import CommitmentSettings, wind_bounds
 from scenarios import reduce
 from simulator import InputError
@@ -39,17 +39,19 @@ Runs = dict[tuple[int, int, str], Run]  # by day (1 to 5), number of devices and
 @dataclass(frozen=True)
 class Size:
     case: str = "rts24"
-    days: tuple[int, ...] = (1, 3, 5)
-    devices: tuple[int, ...] = (0, 4)
+    days: tuple[int, ...] = (1, 2, 3, 4, 5)
+    devices: tuple[int, ...] = (0, 1, 2, 3, 4)
     keep: int = 10
     time_budget: int = 4
-    trials: int = 200
-    gap: float = 0.005
-    time_limit_s: float | None = 40.0
+    trials: int = 250
+    gap: float = 0.0025
+    time_limit_s: float | None = 75.0
 
 
-QUICK = Size(days=(5,), keep=2, time_budget=1, trials=4, gap=0.05, time_limit_s=None)
-FULL = Size("rts73", (1, 2, 3, 4, 5), (0, 1, 2, 3, 4), trials=1000, gap=0.001, time_limit_s=None)
+QUICK = Size(
+    days=(5,), devices=(0, 4), keep=2, time_budget=1, trials=4, gap=0.05, time_limit_s=None
+)
+FULL = Size("rts73", trials=1000, gap=0.001, time_limit_s=None)
 
 
 def main(
@@ -71,6 +73,7 @@ def main(
     fast_start: Annotated[
         int, typer.Option(min=0, help="A trial may start units with at most this up-time, h.")
     ] = 3,
+    workers: Workers = None,
 ) -> None:
     size = sized(
         QUICK if quick else FULL if full else Size(),
@@ -87,15 +90,20 @@ def main(
             f"The study needs wind farms and 1 or more devices, up to those of the case. "
             f"'{system.name}' has {len(system.farms)} farms and {len(system.storage)} devices."
         )
-    runs: Runs = {}
-    for number in size.days:
-        for key, run in _run_day(system, number, size, quick, fast_start):
-            runs[key] = run
-            table = pd.DataFrame(run.row for run in runs.values())
-            save_table(table, out, "runs")
-        _figure(runs, number, size, out)
+    days = _days(system, size.days, quick)
+    save_table(days.reset_index(), out, "days")
+    jobs = {
+        key: job
+        for number, case_day in days.case_day.items()
+        for key, job in _jobs(system, number, case_day, size, quick, fast_start)
+    }
+    runs = run_all(jobs, workers or (1 if quick else None), out)
+    table = table_of(runs)
+    for number, wind_percent in days.wind_percent.items():
+        _figure(runs, number, wind_percent, size, out)
     lines = ["# The value of storage to the ISO", "", f"{size}", "", claims.effort(table), ""]
-    for number, title, part in sorted(_tables(table), key=lambda entry: entry[0]):
+    lines += markdown(days.reset_index())
+    for number, title, part in sorted(_tables(table, days.wind_percent), key=lambda row: row[0]):
         save_table(part, out, f"table_4_{number}")
         lines += [f"## Table 4.{number}: {title}", "", *markdown(part)]
     savings, verdicts = _savings(runs, size), claims.judged(_claims(runs, size))
@@ -105,12 +113,13 @@ def main(
     save_summary([*lines, "## Claims", "", *markdown(verdicts)], out)
 
 
-def _day_with(case: Case, wind_percent: float) -> int:
-    """The day whose forecast of wind is nearest to this share of its load."""
-    shares = [
-        day_of(case.wind_mw, d).sum() / day_of(case.load_mw, d).sum() for d in range(case.days)
-    ]
-    return int(np.abs(100 * np.array(shares) - wind_percent).argmin())
+def _days(case: Case, numbers: tuple[int, ...], quick: bool) -> pd.DataFrame:
+    """By number, the days whose central forecasts are nearest to the shares of Table 4.1."""
+    wind_mw, load_mw = central_forecasts(case, quick)
+    percent = 100 * wind_mw.sum(axis=1) / load_mw.sum(axis=1)
+    chosen = [np.abs(percent - WIND_PERCENT[number - 1]).argmin() for number in numbers]
+    figures = {"wind_percent": percent[chosen], "load_mwh": load_mw.sum(axis=1)[chosen]}
+    return pd.DataFrame({"case_day": chosen, **figures}, pd.Index(numbers, name="day"))
 
 
 def _fleet(case: Case, count: int) -> tuple[Storage, ...]:
@@ -122,9 +131,9 @@ def _fleet(case: Case, count: int) -> tuple[Storage, ...]:
     )
 
 
-def _run_day(
-    case: Case, number: int, size: Size, quick: bool, fast_start_h: int
-) -> Iterator[tuple[tuple[int, int, str], Run]]:
+def _jobs(
+    case: Case, number: int, case_day: int, size: Size, quick: bool, fast_start_h: int
+) -> Iterator[tuple[tuple[int, int, str], Job]]:
     settings = valid(
         CommitmentSettings,
         gap=size.gap,
@@ -132,7 +141,6 @@ def _run_day(
         time_budget=size.time_budget,
         space_budget=max(round(4 * len(case.farms) / 19), 1),  # the dissertation's 4 of 19 farms
     )
-    case_day = _day_with(case, WIND_PERCENT[number - 1])
     day = Day.draw(case, case_day, size.trials, quick)
     kept = reduce(day.planning_mw, size.keep, "forward").scenarios
     day = day.centred(
@@ -147,13 +155,12 @@ def _run_day(
         problem = replace(day.problem, storage=fleet, target_soc_mwh=target_mwh)
         for method in METHODS:
             labels = {"day": number, "case_day": case_day, "devices": count, "method": method}
-            yield (
-                (number, count, method),
-                Run.of(labels, day, problem, method, settings, fast_start_h),
-            )
+            yield (number, count, method), Job(labels, day, problem, method, settings, fast_start_h)
 
 
-def _tables(table: pd.DataFrame) -> Iterator[tuple[int, str, pd.DataFrame]]:
+def _tables(
+    table: pd.DataFrame, wind_percent: pd.Series
+) -> Iterator[tuple[int, str, pd.DataFrame]]:
     for number, day in table.groupby("day"):
         for table_number, column, unit, title in (
             (2 + number, "objective_usd", 1000, "day-ahead cost, k$"),
@@ -162,7 +169,7 @@ def _tables(table: pd.DataFrame) -> Iterator[tuple[int, str, pd.DataFrame]]:
             *[(18, "spilled_mwh", 1, "expected spillage, MWh")] * (number == 5),
         ):
             part = day.pivot_table(column, "devices", "method", sort=False) / unit
-            about = f"day {number}, {WIND_PERCENT[number - 1]} % wind"
+            about = f"day {number}, {wind_percent[number]:.0f} % wind"
             yield table_number, f"{title}, {about}", part.reset_index()
 
 
@@ -188,7 +195,7 @@ def _savings(runs: Runs, size: Size) -> pd.DataFrame:
     )
 
 
-def _figure(runs: Runs, number: int, size: Size, out: Path) -> None:
+def _figure(runs: Runs, number: int, wind_percent: float, size: Size, out: Path) -> None:
     figure, axes = panels(len(METHODS))
     for panel, method in zip(axes, METHODS, strict=True):
         for count in size.devices:
@@ -202,7 +209,7 @@ def _figure(runs: Runs, number: int, size: Size, out: Path) -> None:
     low, high = costs.min() / 1000, np.quantile(costs, 0.97) / 1000
     axes[0].set_xlim(low - 0.05 * (high - low) - 0.1, high + 0.15 * (high - low) + 0.1)
     axes[0].legend(loc="lower right")
-    figure.suptitle(f"Day {number}, with a forecast of {WIND_PERCENT[number - 1]} % wind")
+    figure.suptitle(f"Day {number}, with a central forecast of {wind_percent:.0f} % wind")
     save_figure(figure, out, f"figure_4_{number}")
 
 
@@ -223,13 +230,28 @@ def _claims(runs: Runs, size: Size) -> dict[str, list[int]]:
     def below(compare: Callable[[Run, Run], int], method: str, *others: str) -> list[int]:
         return [-sign for sign in above(compare, method, *others)]
 
-    savings = [[_saving_percent(runs, size, day, m) for day in (windy, calm)] for m in METHODS]
+    def saves_more(first: tuple[int, str], second: tuple[int, str]) -> int:
+        more, less = (_saving_percent(runs, size, *case) for case in (first, second))
+        return claims.sign_of(more[0] - less[1], more[1] - less[0])
+
     spilled = [[runs[windy, count, m].test.spilled_mwh for count in (0, most)] for m in METHODS]
     return {
         "Storage lowers the day-ahead cost": [claims.planned_above(*pair) for pair in storage],
         "Storage lowers the actual cost": [claims.actual_above(*pair) for pair in storage],
+        "Each larger fleet lowers the day-ahead cost further": [
+            claims.planned_above(runs[day, fewer, m], runs[day, more, m])
+            for day in size.days
+            for m in METHODS
+            for fewer, more in pairwise(size.devices)
+        ],
+        "Storage saves most under the interval and stochastic methods": [
+            saves_more((day, best), (day, other))
+            for day in size.days
+            for best in ("interval", "stochastic")
+            for other in ("deterministic", "robust")
+        ],
         "Storage saves more on the windiest day than on the calmest": [
-            claims.sign_of(more[0] - less[1], more[1] - less[0]) for more, less in savings
+            saves_more((windy, m), (calm, m)) for m in METHODS if windy != calm
         ],
         "Storage cuts spillage on the windiest day": [
             claims.mean_sign(without - with_storage) for without, with_storage in spilled

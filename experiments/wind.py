@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import typer
 
-from experiments._output import panels, save_figure, save_summary, save_table
+from experiments._output import markdown, panels, save_figure, save_summary, save_table
 from experiments._wind_rolling import Trial, boosted, rolled, trial
-from experiments._wind_tables import markdown, rts_gmlc, verdict
+from experiments._wind_tables import rts_gmlc, verdict
 from experiments.cli import Out, Quick
 from markets import load_case
 from markets.arrays import HOURS, Floats
@@ -58,7 +58,7 @@ def main(
     lines = [f"# Wind scenarios, days {days.start} to {days.stop - 1}, {count} a day", ""]
     for name, (title, table) in tables.items():
         save_table(table, out, name)
-        lines += markdown(title, table, 4)
+        lines += [f"## {title}", "", *markdown(table, ".4f")]
     _pictures(fleets, out)
     if not quick:
         lines += ["## Targets", "", *_targets(generators.set_index("model"))]

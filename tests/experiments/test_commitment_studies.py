@@ -3,19 +3,22 @@ import pandas as pd
 import pytest
 
 from experiments import _commitment_claims as claims
+from experiments._commitment import Day, central_forecasts
+from experiments._commitment_runs import Run
 from experiments.cli import main
+from markets import load_case
 from markets.commitment import Assessment
 
 
-def study(name, out):
+def study(name, out, *options):
     with pytest.raises(SystemExit) as stopped:
-        main([name, "--out", str(out), "--quick"])
+        main([name, "--out", str(out), "--quick", *options])
     assert not stopped.value.code
 
 
 def run(cost, bound, trials=(0.0, 0.0), cpu_s=1.0, status="optimal"):
     row = {"objective_usd": cost, "bound_usd": bound, "cpu_s": cpu_s, "status": status}
-    return claims.Run(row, Assessment(cost, True, *[np.array(trials, float)] * 6))
+    return Run(row, Assessment(cost, True, *[np.array(trials, float)] * 6))
 
 
 def test_a_difference_within_the_gap_is_undecided():
@@ -43,14 +46,29 @@ def test_verdicts():
 def test_reduction_commitment(tmp_path):
     study("reduction-commitment", tmp_path)
     assert all((tmp_path / f"table_3_{number}.csv").exists() for number in range(1, 11))
+    days = pd.read_csv(tmp_path / "days.csv")
+    assert days.wind_percent.between(18, 22).all()
+    assert days.coefficient[0] > 0 > days.coefficient[1]
     runs = pd.read_csv(tmp_path / "runs.csv")
     for _, day in runs[runs.technique == "interval"].groupby("correlation"):
         narrow, wide = day.itertuples()
         assert wide.objective_usd >= narrow.bound_usd
 
 
+def test_days_are_chosen_by_the_forecast_that_is_committed_against(monkeypatch):
+    case = load_case("rts24")
+    monkeypatch.setattr(type(case), "days", 3)
+    wind_mw, load_mw = central_forecasts(case, quick=False)
+    problem = Day.draw(case, 2, trials=2, quick=False).centred().problem
+    assert wind_mw[2] == pytest.approx(problem.wind_mw.sum(axis=1))
+    assert load_mw[2] == pytest.approx(problem.load_mw.sum(axis=1))
+
+
 def test_storage_value(tmp_path):
-    study("storage-value", tmp_path)
+    study("storage-value", tmp_path, "--workers", "2")
+    runs, trials = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("runs", "trials"))
+    means = trials.groupby(["devices", "method"], sort=False).cost_usd.mean()
+    assert means.tolist() == pytest.approx(runs.expected_usd.tolist())
     assert (tmp_path / "figure_4_5.png").exists()
     assert all((tmp_path / f"table_4_{number}.csv").exists() for number in (7, 12, 17, 18))
     # Storage may always stay idle, so it cannot raise the optimal cost.
