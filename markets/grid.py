@@ -92,6 +92,10 @@ class Network:
         self.island = self._islands()  # (buses,), numbered from 0; links do not join islands
         self.islands = int(self.island.max()) + 1
 
+    def __getstate__(self) -> dict[str, object]:
+        """A factorisation cannot be pickled or copied, so the copy makes its own."""
+        return {name: value for name, value in vars(self).items() if name != "_susceptance"}
+
     def _islands(self) -> Ints:
         island = np.zeros(len(self.grid.buses), dtype=np.intp)
         if self.enabled:

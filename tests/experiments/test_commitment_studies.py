@@ -44,7 +44,7 @@ def test_verdicts():
 
 
 def test_reduction_commitment(tmp_path):
-    study("reduction-commitment", tmp_path)
+    study("reduction-commitment", tmp_path, "--workers", "2")
     assert all((tmp_path / f"table_3_{number}.csv").exists() for number in range(1, 11))
     days = pd.read_csv(tmp_path / "days.csv")
     assert days.wind_percent.between(18, 22).all()
@@ -65,7 +65,7 @@ def test_days_are_chosen_by_the_forecast_that_is_committed_against(monkeypatch):
 
 
 def test_storage_value(tmp_path):
-    study("storage-value", tmp_path, "--workers", "2")
+    study("storage-value", tmp_path)
     runs, trials = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("runs", "trials"))
     means = trials.groupby(["devices", "method"], sort=False).cost_usd.mean()
     assert means.tolist() == pytest.approx(runs.expected_usd.tolist())
