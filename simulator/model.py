@@ -102,8 +102,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             self.notes = (*case.notes, *self._wind_notes())
         except ScenarioError as error:
             raise InputError(str(error)) from None
-        for key, users in unused_settings(config, case):
-            warnings.warn(f"{key} has no effect: only {users} reads it.", stacklevel=2)
+        for key, why in unused_settings(config, case, self.days):
+            warnings.warn(f"{key} has no effect: {why}.", stacklevel=2)
         self._record: DayRecord | None = None
         reporters = {key: partial(_reported, key) for key in ("day", *DAILY)}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)

@@ -62,6 +62,38 @@ def test_a_multiplier_that_no_policy_reads_is_pointed_out():
     MarketModel(config, **{"thermal.owners.g1.policy": "fixed"})  # a warning would fail the test
 
 
+@pytest.mark.parametrize(
+    ("idle", "message", "cure"),
+    [
+        (
+            {"thermal.policy": "fixed", "thermal.multipliers": [1, 2]},
+            "thermal.multipliers has no effect: only policy = 'schedule' or 'random'",
+            {"thermal.policy": "random"},
+        ),
+        (
+            {"thermal.policy": "random", "thermal.memory": 0.5},
+            "thermal.memory has no effect",
+            {"thermal.owners.g1.policy": "learning"},
+        ),
+        (
+            {"commitment.gap": 0.001},
+            "commitment.gap has no effect: market.commitment is 'none'",
+            {"market.commitment": "deterministic"},
+        ),
+        (
+            {"network.derating": [{"factor": 0.5, "days": [4, 9]}]},
+            r"network.derating\[0\] has no effect: the run is days 0 to 2",
+            {"start_day": 1},
+        ),
+    ],
+)
+def test_a_setting_that_nothing_reads_is_pointed_out(idle, message, cure):
+    config = Config(days=3, storage={"strategy": "none"}).with_settings(idle)
+    with pytest.warns(UserWarning, match=message):
+        MarketModel(config)
+    MarketModel(config, **cure)
+
+
 def test_values_are_toml_and_bare_words_are_text():
     texts = ["a=1", "b = x y", "c=[1, 2.5]", "d=false", 'e="7"']
     assert parse_assignments(texts) == {"a": 1, "b": "x y", "c": [1, 2.5], "d": False, "e": "7"}
