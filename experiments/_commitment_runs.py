@@ -1,5 +1,6 @@
 """A study's schedules, each solved and tested on one core, several at once."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -56,9 +57,12 @@ def run_all(jobs: Mapping[_Key, Job], workers: int | None, out: Path) -> dict[_K
     """`runs.csv` grows as they end, in order; `trials.csv` comes last."""
     runs: dict[_Key, Run] = {}
     pool = Parallel(workers or -1, return_as="generator", batch_size=1, max_nbytes=None)
-    for key, run in zip(jobs, pool(delayed(job.run)() for job in jobs.values()), strict=True):
-        runs[key] = run
-        save_table(table_of(runs), out, "runs")
+    with warnings.catch_warnings():
+        # joblib replaces a worker that has grown, between two jobs. One that dies is an error.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        for key, run in zip(jobs, pool(delayed(job.run)() for job in jobs.values()), strict=True):
+            runs[key] = run
+            save_table(table_of(runs), out, "runs")
     save_table(pd.concat(_trials(jobs[key], run) for key, run in runs.items()), out, "trials")
     return runs
 

@@ -39,23 +39,23 @@ Runs = dict[tuple[str, str, int], Run]  # by correlation, reducer or "interval",
 
 @dataclass(frozen=True)
 class Size:
-    keep: tuple[int, ...] = (5, 10, 20)
+    keep: tuple[int, ...] = (5, 10, 20, 40)
     discard_percent: tuple[int, ...] = (30, 20, 10, 1)  # at each end
     reducers: tuple[str, ...] = REDUCERS
     trials: int = 1000
     gap: float = 0.002
-    time_limit_s: float | None = 200.0
+    time_limit_s: float | None = 300.0
 
 
 QUICK = Size((1, 2), (30, 1), ("forward", "importance"), 4, 0.05, None)
-FULL = Size(keep=(5, 10, 20, 40), gap=0.001, time_limit_s=None)
+FULL = Size(gap=0.001, time_limit_s=None)
 
 
 def main(
     out: Out,
     quick: Quick = False,
     full: Annotated[
-        bool, typer.Option("--full", help="The dissertation's size, which takes hours or days.")
+        bool, typer.Option("--full", help="The dissertation's gap, with no time limit: hours.")
     ] = False,
     keep: Annotated[
         list[int] | None, typer.Option(min=1, help="Scenarios to keep; may be repeated.")

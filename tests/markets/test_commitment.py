@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -44,6 +45,16 @@ def solve(problem):
 def test_importing_leaves_pyomo_alone():
     code = "import sys, markets.commitment; sys.exit('pyomo' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_solved_problem_can_be_sent_to_another_process():
+    network = Network(Grid(("a", "b"), (Line("ab", "a", "b", 0.1, 30),)))
+    units = (unit("cheap"), unit("dear", price=50, bus="b"))
+    problem = Problem(network=network, generators=units, load_mw=np.array([[0.0, 50.0]]))
+    schedule = solve(problem)
+    problem, schedule = pickle.loads(pickle.dumps((problem, schedule)))
+    check_schedule(problem, schedule, NO_RESERVE)
+    assert solve(problem).objective_usd == pytest.approx(30 * 10 + 20 * 50)
 
 
 def test_start_up_cost_counts_the_hours_off_before_the_day():
