@@ -59,6 +59,7 @@ class PyomoSolver:
         if not found:
             raise InputError(f"Pyomo finds no solver named '{name}'. 'highs' is always installed.")
         self._highs_seconds = 0.0
+        self.highs_options: dict[str, object] = {}  # other solvers never see these
 
     def solve(
         self,
@@ -98,6 +99,7 @@ class PyomoSolver:
                 "output_flag": False,  # or it prints when the model next changes
                 "time_limit": seconds + spent,
                 "objective_target": -inf if target is None else target,
+                **self.highs_options,
             }
         elif isfinite(seconds):
             options["time_limit"] = seconds

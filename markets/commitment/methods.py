@@ -29,6 +29,7 @@ def deterministic(search: Search, problem: Problem, settings: CommitmentSettings
 
 def stochastic(search: Search, problem: Problem, settings: CommitmentSettings) -> Solved:
     """(3.1)-(3.22): one commitment, and the expected cost of a dispatch for each scenario."""
+    search.scale_by_largest_entries()
     scenarios, probabilities = problem.weighted_scenarios()
     possible = probabilities > 0
     expected_usd = total(
