@@ -63,12 +63,3 @@ def judged(claims: dict[str, list[int]]) -> pd.DataFrame:
         word = "does not hold" if against else "holds" if agree and not open_ else "undecided"
         rows.append((claim, word, agree, against, open_))
     return pd.DataFrame(rows, columns=["claim", "verdict", "for", "against", "undecided"])
-
-
-def effort(runs: pd.DataFrame) -> str:
-    limited = int((runs.status == "time_limit").sum())
-    return (
-        f"{len(runs)} schedules took {runs.cpu_s.sum():.0f} s of CPU; {limited} ran out of time. "
-        f"The gaps reached have a median of {100 * runs.gap.median():.2f} % and are at most "
-        f"{100 * runs.gap.max(skipna=False):.2f} %."
-    )

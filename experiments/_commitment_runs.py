@@ -71,6 +71,22 @@ def table_of(runs: Mapping[_Key, Run]) -> pd.DataFrame:
     return pd.DataFrame(run.row for run in runs.values())
 
 
+def grid(table: pd.DataFrame, figure: str, rows: str, columns: str) -> pd.DataFrame:
+    """One figure of each run. The last column names those in the row that met the time limit."""
+    limited = table[table.status == "time_limit"].groupby(rows)[columns].agg(", ".join)
+    figures = table.pivot_table(figure, rows, columns, sort=False)
+    return figures.assign(time_limit=limited).reset_index()
+
+
+def effort(table: pd.DataFrame) -> str:
+    limited = table[table.status == "time_limit"]
+    text = f"{len(table)} schedules took {table.cpu_s.sum():.0f} s of CPU."
+    if limited.empty:
+        return f"{text} All reached the gap."
+    gaps = ("no bound" if np.isnan(gap) else f"{100 * gap:.2f} %" for gap in limited.gap)
+    return f"{text} {len(limited)} met the time limit, at these gaps: {', '.join(gaps)}."
+
+
 def _trials(job: Job, run: Run) -> pd.DataFrame:
     figures = {field.name: getattr(run.test, field.name) for field in fields(run.test)}
     by_trial = {name: values for name, values in figures.items() if np.ndim(values)}

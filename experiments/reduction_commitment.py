@@ -15,7 +15,7 @@ import typer
 
 from experiments import _commitment_claims as claims
 from experiments._commitment import Day, central_forecasts, sized, valid
-from experiments._commitment_runs import Job, Run, run_all, table_of
+from experiments._commitment_runs import Job, Run, effort, grid, run_all, table_of
 from experiments._output import markdown, save_summary, save_table
 from experiments.cli import Out, Quick, Workers
 from markets import Case, load_case
@@ -55,7 +55,7 @@ def main(
     out: Out,
     quick: Quick = False,
     full: Annotated[
-        bool, typer.Option("--full", help="The dissertation's gap, with no time limit: hours.")
+        bool, typer.Option("--full", help="A gap of 0.1 %, and no time limit.")
     ] = False,
     keep: Annotated[
         list[int] | None, typer.Option(min=1, help="Scenarios to keep; may be repeated.")
@@ -82,7 +82,7 @@ def main(
     }
     runs = run_all(jobs, workers or (1 if quick else None), out)
     table = table_of(runs)
-    lines = ["# Scenario reduction in unit commitment", "", f"{size}", "", claims.effort(table), ""]
+    lines = ["# Scenario reduction in unit commitment", "", f"{size}", "", effort(table), ""]
     lines += markdown(days, ".2f")
     for number, title, part in sorted(_tables(table), key=lambda entry: entry[0]):
         save_table(part, out, f"table_3_{number}")
@@ -139,15 +139,14 @@ def _tables(table: pd.DataFrame) -> Iterator[tuple[int, str, pd.DataFrame]]:
         "startup_usd": "E(start-up)",
         "startup_std_usd": "sd(start-up)",
     }
-    actual = list(figures.values())[1:]
+    actual = [*list(figures.values())[1:], "status"]
     table = table.assign(**{name: table[column] / 1000 for column, name in figures.items()})
     for offset, correlation in enumerate(DAYS):
         day = table[table.correlation == correlation]
         interval = day[day.technique == "interval"].rename(columns={"size": "discarded %"})
         stochastic = day[day.technique != "interval"].rename(columns={"size": "scenarios"})
         dac, seconds = (
-            stochastic.pivot_table(column, "scenarios", "technique", sort=False).reset_index()
-            for column in ("DAC", "cpu_s")
+            grid(stochastic, column, "scenarios", "technique") for column in ("DAC", "cpu_s")
         )
         by_count = stochastic.sort_values("scenarios", kind="stable")
         for number, title, part in (

@@ -16,7 +16,7 @@ import typer
 
 from experiments import _commitment_claims as claims
 from experiments._commitment import METHODS, Day, central_forecasts, sized, valid
-from experiments._commitment_runs import Job, Run, run_all, table_of
+from experiments._commitment_runs import Job, Run, effort, grid, run_all, table_of
 from experiments._output import markdown, panels, save_figure, save_summary, save_table
 from experiments.cli import Out, Quick, Workers
 from markets import Case, Storage, load_case
@@ -45,7 +45,7 @@ class Size:
     time_budget: int = 4
     trials: int = 250
     gap: float = 0.0025
-    time_limit_s: float | None = 75.0
+    time_limit_s: float | None = 60.0
 
 
 QUICK = Size(
@@ -101,7 +101,7 @@ def main(
     table = table_of(runs)
     for number, wind_percent in days.wind_percent.items():
         _figure(runs, number, wind_percent, size, out)
-    lines = ["# The value of storage to the ISO", "", f"{size}", "", claims.effort(table), ""]
+    lines = ["# The value of storage to the ISO", "", f"{size}", "", effort(table), ""]
     lines += markdown(days.reset_index())
     for number, title, part in sorted(_tables(table, days.wind_percent), key=lambda row: row[0]):
         save_table(part, out, f"table_4_{number}")
@@ -168,9 +168,9 @@ def _tables(
             (12 + number, "expected_usd", 1000, "expected actual cost, k$"),
             *[(18, "spilled_mwh", 1, "expected spillage, MWh")] * (number == 5),
         ):
-            part = day.pivot_table(column, "devices", "method", sort=False) / unit
+            part = grid(day.assign(figure=day[column] / unit), "figure", "devices", "method")
             about = f"day {number}, {wind_percent[number]:.0f} % wind"
-            yield table_number, f"{title}, {about}", part.reset_index()
+            yield table_number, f"{title}, {about}", part
 
 
 def _saving_percent(runs: Runs, size: Size, number: int, method: str) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import pytest
 
 from experiments import _commitment_claims as claims
 from experiments._commitment import Day, central_forecasts
-from experiments._commitment_runs import Run
+from experiments._commitment_runs import Run, effort, grid
 from experiments.cli import main
 from markets import load_case
 from markets.commitment import Assessment
@@ -36,6 +36,24 @@ def test_a_run_that_was_cut_short_is_never_called_faster():
     cut = run(1, 1, cpu_s=5, status="time_limit")
     assert claims.slower(run(1, 1, cpu_s=9), cut) == 0
     assert claims.slower(cut, run(1, 1, cpu_s=2)) == 1
+
+
+def test_tables_mark_the_runs_that_met_the_time_limit():
+    table = pd.DataFrame(
+        [
+            (0, "robust", 9.0, "time_limit", np.nan),
+            (0, "interval", 7.0, "time_limit", 0.02),
+            (4, "robust", 6.0, "heuristic", 0.001),
+            (4, "interval", 5.0, "optimal", 0.001),
+        ],
+        columns=["devices", "method", "cpu_s", "status", "gap"],
+    )
+    assert grid(table, "cpu_s", "devices", "method").fillna("").values.tolist() == [
+        [0, 9.0, 7.0, "robust, interval"],
+        [4, 6.0, 5.0, ""],
+    ]
+    assert effort(table).endswith("2 met the time limit, at these gaps: no bound, 2.00 %.")
+    assert effort(table[2:]) == "2 schedules took 11 s of CPU. All reached the gap."
 
 
 def test_verdicts():
