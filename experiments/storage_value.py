@@ -208,7 +208,7 @@ def _figure(runs: Runs, number: int, wind_percent: float, size: Size, out: Path)
     costs = np.concatenate([run.test.cost_usd for key, run in runs.items() if key[0] == number])
     low, high = costs.min() / 1000, np.quantile(costs, 0.97) / 1000
     axes[0].set_xlim(low - 0.05 * (high - low) - 0.1, high + 0.15 * (high - low) + 0.1)
-    axes[0].legend(loc="lower right")
+    axes[0].legend(loc="upper left")
     figure.suptitle(f"Day {number}, with a central forecast of {wind_percent:.0f} % wind")
     save_figure(figure, out, f"figure_4_{number}")
 
