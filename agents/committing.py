@@ -60,7 +60,10 @@ def commit_market(
     )
     if farms and method == "stochastic":
         kept = wind.forecaster.reduce(wind.actual_scenarios(day), day=day)
-        problem = replace(problem, scenarios_mw=kept.values, probabilities=kept.probabilities)
+        # The market clears on the forecast, which may hold less wind than any scenario.
+        problem = replace(
+            problem, scenarios_mw=kept.values, probabilities=kept.probabilities, serve_forecast=True
+        )
     elif farms and method != "deterministic":
         bounds = wind_bounds(wind.actual_scenarios(day).values, settings.interval_level)
         problem = replace(problem, bounds_mw=bounds)

@@ -30,8 +30,8 @@ def check_schedule(
     _check_winds(problem, schedule, settings)
     for dispatch, weight in zip(schedule.dispatches, schedule.weights, strict=True):
         running_usd, penalty_usd = check_dispatch(problem, schedule.on, dispatch)
-        cost_usd += weight * running_usd
-        cost_usd += penalty_usd if schedule.method == "interval" else weight * penalty_usd
+        # A dispatch without weight has only to be possible, and pays for its slacks in full.
+        cost_usd += weight * (running_usd + penalty_usd) if weight else penalty_usd
     if schedule.method == "deterministic":
         cost_usd += _reserve_penalty_usd(problem, schedule.dispatches[0], settings)
     if schedule.method == "interval":
@@ -84,6 +84,8 @@ def _check_winds(problem: Problem, schedule: Schedule, settings: CommitmentSetti
     if schedule.method == "stochastic":
         wanted, weights = problem.weighted_scenarios()
         wanted, weights = wanted[weights > 0], weights[weights > 0]
+        if problem.serve_forecast:
+            wanted, weights = np.array([*wanted, problem.wind_mw]), np.append(weights, 0.0)
     elif schedule.method == "interval":
         wanted = np.array([problem.wind_mw, *problem.wind_range_mw(settings.interval_level)])
         weights = np.array([1.0, 0.0, 0.0])

@@ -38,8 +38,12 @@ def stochastic(search: Search, problem: Problem, settings: CommitmentSettings) -
             scenarios[possible], probabilities[possible].tolist(), strict=True
         )
     )
+    weights = probabilities[possible]
+    if problem.serve_forecast:
+        expected_usd = expected_usd + search.operate(problem.wind_mw).penalty_usd
+        weights = np.append(weights, 0.0)
     search.algebra.minimise(search.switching.cost_usd + expected_usd)
-    return Solved(search.run(settings.gap), probabilities[possible])
+    return Solved(search.run(settings.gap), weights)
 
 
 def interval(search: Search, problem: Problem, settings: CommitmentSettings) -> Solved:

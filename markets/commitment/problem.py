@@ -40,6 +40,7 @@ class Problem:
     wind_mw: Floats = field(default_factory=_empty)  # (hours, farms): the central forecast
     scenarios_mw: Floats | None = None  # (scenarios, hours, farms)
     probabilities: Floats | None = None  # (scenarios,); default: equal
+    serve_forecast: bool = False  # stochastic: also pay in full for the slacks of `wind_mw`
     bounds_mw: tuple[Floats, Floats] | None = None  # like wind_mw; default: from the scenarios
     plants: tuple[Plant, ...] = ()
     plant_mw: Floats = field(default_factory=_empty)  # (hours, plants)

@@ -57,9 +57,9 @@ class Schedule:
     "heuristic" for a robust schedule that is within the gap on the worst wind that was found,
     which is not proved the worst. `bound_usd` is a true lower bound in every case.
 
-    `dispatches` are those of the forecast (deterministic); of each scenario (stochastic); of the
-    forecast, lower and upper bound (interval); or of the worst wind (robust). `weights` give
-    their share in the objective's running cost.
+    `dispatches` are those of the forecast (deterministic); of each scenario, and then of the
+    forecast if it must be served (stochastic); of the forecast, lower and upper bound (interval);
+    or of the worst wind (robust). `weights` give their share in the objective's running cost.
     """
 
     method: Method

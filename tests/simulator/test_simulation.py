@@ -242,6 +242,20 @@ def test_commitment_crosses_midnight_and_uplift_makes_units_whole(method, tmp_pa
     assert audit_results(tmp_path) == 2
 
 
+@pytest.mark.parametrize("method", ["deterministic", "stochastic", "interval", "robust"])
+def test_a_commitment_serves_the_forecast_though_every_scenario_is_windier(method):
+    case = system(
+        committed_town().generators,
+        {"a": [190] * 23 + [260]},
+        wind={"a": [60] * 23 + [10]},
+        wind_actual_mw=np.full((24, 1), 60.0),
+    )
+    config = quick(days=1, thermal__policy="fixed", market__commitment=method)
+    (day,) = records(config.with_settings({"wind.model": "perfect"}), case)
+    assert day.figures["lost_load_mwh"] == 0
+    assert day.cleared.settlement.day_ahead.lmp_usd_mwh.max() == approx(30)
+
+
 def test_a_bidder_plans_against_the_expected_commitment(tmp_path):
     device = {"bus": "a", "power_mw": 5, "energy_mwh": 10}
     config = quick(
