@@ -123,7 +123,7 @@ def _hour_ahead(quick: bool) -> pd.DataFrame:
 
 
 def _forecaster(settings: WindSettings, large: bool = False) -> WindForecaster:
-    case = load_case("rts73") if large else load_case("rts24")
+    case = load_case("rts73" if large else "rts24")
     return WindForecaster(
         settings,
         capacity_mw=[farm.capacity_mw for farm in case.farms],
@@ -134,8 +134,9 @@ def _forecaster(settings: WindSettings, large: bool = False) -> WindForecaster:
 
 
 def _outlooks(days: range, quick: bool) -> pd.DataFrame:
-    fleet_mw = sum(farm.capacity_mw for farm in load_case("rts24").farms)
-    truth = np.roll(load_case("rts24").wind_mw.sum(axis=1).reshape(-1, HOURS), -1, axis=0)[days]
+    case = load_case("rts24")
+    fleet_mw = sum(farm.capacity_mw for farm in case.farms)
+    truth = np.roll(case.wind_mw.sum(axis=1).reshape(-1, HOURS), -1, axis=0)[days]
     scales = (1.0,) if quick else (0.0, 0.5, 1.0, 2.0)
     choices = [WindSettings(error_scale=scale, outlook="emulated") for scale in scales]
     rows = []
