@@ -1,26 +1,15 @@
-"""What a strategy sees, answers and gets back. The built-in strategies use nothing else."""
+"""What a strategy answers, and what it gets back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
-import numpy as np
-
+from agents.information.observation import Outcome, StorageObservation, ThermalObservation
 from markets.arrays import Floats
-from markets.case import Generator, Storage
-from markets.grid import Network
-from markets.orders import Orders
-from scenarios import ScenarioSet
+from markets.formulation.offers import Offers
+from markets.formulation.orders import Orders
 
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """An owner's result in a market. Arrays are (24, its units)."""
-
-    mw: Floats  # injections; negative while charging
-    price_usd_mwh: Floats
-    profit_usd: float
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,47 +20,33 @@ class Statement(Outcome):
     revenue_usd: float
     cost_usd: float
     _benchmark: Callable[[], float] | None = field(default=None, repr=False)
+    _what_if: Callable[[float | Floats | Offers], float] | None = field(default=None, repr=False)
+    _quick_gain: Callable[[], float] | None = field(default=None, repr=False)
 
     @property
     def benchmark_usd(self) -> float:
-        """For a thermal owner: its day-ahead profit had every generator offered at cost."""
-        if self._benchmark is None:
-            raise AttributeError("Only a thermal owner's statement has a benchmark.")
-        return self._benchmark()
+        """For a thermal owner: its profit had every generator offered at cost."""
+        return _thermal(self._benchmark, "a benchmark")()
+
+    def what_if(self, offer: float | Floats | Offers) -> float:
+        """For a thermal owner: its profit with this offer, by running the whole day again."""
+        return _thermal(self._what_if, "`what_if`")(offer)
+
+    @property
+    def gain_usd(self) -> float:
+        """For a thermal owner: what it earned over its own offer at cost."""
+        return self.profit_usd - self.what_if(1.0)
+
+    @property
+    def quick_gain_usd(self) -> float:
+        """The same from one warm solve: an estimate under a commitment or a real-time market."""
+        return _thermal(self._quick_gain, "a gain")()
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Observation:
-    day: int
-    owner: str
-    network: Network
-    load_mw: Floats  # (24, buses)
-    wind_mw: Floats  # (24, farms), the day-ahead forecast
-    last_price_usd_mwh: Floats | None  # (24, the owner's units), yesterday; None on the first day
-    _rng: Callable[[], np.random.Generator] = field(repr=False)
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        """The random stream of this seed, owner and day."""
-        return self._rng()
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ThermalObservation(Observation):
-    units: tuple[Generator, ...]
-    # Clears today with these multipliers, and with everyone else's orders of yesterday.
-    what_if: Callable[[float | Floats], Outcome] = field(repr=False)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StorageObservation(Observation):
-    devices: tuple[Storage, ...]
-    soc_mwh: Floats  # (devices,), this morning
-    # Clears today with these orders, and with the orders that the owner expects from the rest.
-    what_if: Callable[[Orders], Outcome] = field(repr=False)
-    # The kept scenarios of tomorrow's wind, (scenarios, 24, farms).
-    wind_tomorrow: Callable[[], ScenarioSet] = field(repr=False)
-    _beliefs: Any = field(repr=False)  # agents.beliefs.Beliefs, in the form that the engines read
+def _thermal(member: T | None, what: str) -> T:
+    if member is None:
+        raise AttributeError(f"Only a thermal owner's statement has {what}.")
+    return member
 
 
 class Strategy(Protocol):
@@ -82,7 +57,7 @@ class Strategy(Protocol):
         return
 
     def save_state(self) -> Any:
-        """All that the strategy remembers, as JSON data. The default is its attributes."""
+        """All that the strategy remembers, as JSON data and arrays. By default, its attributes."""
         return dict(vars(self))
 
     def load_state(self, state: Any) -> None:
@@ -96,8 +71,9 @@ class StorageStrategy(Strategy, Protocol):
 
 
 class ThermalStrategy(Strategy, Protocol):
-    def offer(self, observation: ThermalObservation) -> float | Floats:
-        """Today's offer prices over true costs: one for all the owner's units, or one each."""
+    def offer(self, observation: ThermalObservation) -> float | Floats | Offers:
+        """Today's offer prices over true costs: one for all the owner's units, one each, or
+        (24, units). `Offers` can also withhold capacity."""
 
 
 class Stateless(Strategy):

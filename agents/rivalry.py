@@ -1,25 +1,16 @@
 """How storage owners arrive at their orders: once each, or by answering each other."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from agents.beliefs import Beliefs
+from agents.information.observation import PlannedOrders, StorageObservation
 from agents.owners import StorageAgent
-from agents.posting import Posting
 from agents.settings import RivalrySettings
-from agents.strategies import DispatchRequest, PlannedOrders
 from markets.arrays import Floats
-from markets.orders import Orders
-from markets.settlement import Settlement
-
-
-@dataclass(frozen=True, eq=False)
-class Bid:
-    agent: StorageAgent
-    beliefs: Beliefs  # on which the orders were made
-    orders: Orders
+from markets.formulation.orders import DispatchRequest, Orders
+from markets.system.assets import Stores
 
 
 @dataclass(frozen=True)
@@ -33,69 +24,69 @@ class Rivalry:
 
 
 def collect_bids(
-    agents: Sequence[StorageAgent], posting: Posting, multipliers: Floats, settings: RivalrySettings
-) -> tuple[list[Bid], Rivalry | None]:
-    bids = [_bid(agent, posting, multipliers, posting.state.orders) for agent in agents]
+    agents: Sequence[StorageAgent],
+    observations: Mapping[str, StorageObservation],
+    settings: RivalrySettings,
+) -> tuple[dict[str, Orders], Rivalry | None]:
+    """Each owner's orders, by its name."""
+    bids = {agent.name: agent.bid(observations[agent.name]) for agent in agents}
     if not settings.iterate:
         return bids, None
-    players = [i for i, bid in enumerate(bids) if not isinstance(bid.orders, DispatchRequest)]
+    players = [agent for agent in agents if not isinstance(bids[agent.name], DispatchRequest)]
+    if not players:
+        return bids, Rivalry("converged", 1, {})
 
     def profile() -> Orders:
-        orders = posting.state.orders
+        orders = observations[players[0].name].history.orders
         for player in players:
-            orders = orders.replacing(bids[player].agent.devices, bids[player].orders)
+            orders = orders.replacing(player.devices, bids[player.name])
         return orders
 
-    def answer(player: int) -> tuple[Bid, float]:
-        better = _bid(bids[player].agent, posting, multipliers, profile())
-        return better, max(
-            _payoff(better) - _payoff(replace(better, orders=bids[player].orders)), 0.0
-        )
+    def answer(player: StorageAgent) -> tuple[Orders, float]:
+        seen = observations[player.name].assuming(orders=profile())
+        better = player.bid(seen)
+        return better, max(_payoff(seen, better) - _payoff(seen, bids[player.name]), 0.0)
 
     seen, status = {_fingerprint(profile())}, "round_limit"
     for rounds in range(1, settings.rounds + 1):
         gains = {}
         for player in players:
-            better, gains[agents[player].name] = answer(player)
-            if gains[agents[player].name] > settings.tolerance_usd:
-                bids[player] = better
+            better, gains[player.name] = answer(player)
+            if gains[player.name] > settings.tolerance_usd:
+                bids[player.name] = better
         if max(gains.values(), default=0.0) <= settings.tolerance_usd:
             return bids, Rivalry("converged", rounds, gains)
         if (fingerprint := _fingerprint(profile())) in seen:
             status = "cycle"
             break
         seen.add(fingerprint)
-    gains = {agents[player].name: answer(player)[1] for player in players}
+    gains = {player.name: answer(player)[1] for player in players}
     settled = max(gains.values()) <= settings.tolerance_usd
     return bids, Rivalry("converged" if settled else status, rounds, gains)
 
 
-def _bid(agent: StorageAgent, posting: Posting, multipliers: Floats, rivals: Orders) -> Bid:
-    beliefs = agent.beliefs(posting, multipliers, rivals)
-    return Bid(agent, beliefs, agent.bid(posting, beliefs))
-
-
-def _payoff(bid: Bid) -> float:
+def _payoff(seen: StorageObservation, orders: Orders) -> float:
     """Today's profit as it would be settled, plus what the plan expects from tomorrow.
 
     Charge that the plan did not foresee at midnight counts at the inventory price, so that an
     owner gains nothing by selling what it meant to buy back.
     """
-    agent, stores = bid.agent, bid.beliefs.posted.assets.stores
-    settlement = Settlement(bid.beliefs.clear(bid.orders))
-    payoff = settlement.profit_usd[agent.units].sum()
-    unplanned = settlement.stored_mwh[agent.devices].sum()
-    if isinstance(bid.orders, PlannedOrders):
-        plan, net_mw = bid.orders.plan, np.zeros_like(bid.beliefs.posted.orders.sell_mw)
-        net_mw[:, agent.devices] = plan.net_mw
-        change = stores.soc_mwh(
-            0 * stores.energy_mwh, np.maximum(-net_mw, 0), np.maximum(net_mw, 0)
-        )
-        unplanned -= change[-1] @ stores.discharge_efficiency
-        payoff += plan.objective_usd - plan.profit_usd
-    return float(payoff + unplanned * agent.settings.inventory_usd_mwh)
+    stores = Stores(seen.devices, seen.network.grid.locate(each.bus for each in seen.devices))
+
+    def saleable_mwh(net_mw: Floats) -> float:
+        stored = stores.stored_mwh(np.maximum(-net_mw, 0.0), np.maximum(net_mw, 0.0))
+        return float(stored.sum(axis=0) @ stores.discharge_efficiency)
+
+    outcome = seen.what_if(orders)
+    payoff, unplanned = outcome.profit_usd, saleable_mwh(outcome.mw)
+    if isinstance(orders, PlannedOrders):
+        unplanned -= saleable_mwh(orders.plan.net_mw)
+        payoff += orders.plan.objective_usd - orders.plan.profit_usd
+    return payoff + unplanned * seen.settings.inventory_usd_mwh
 
 
 def _fingerprint(orders: Orders) -> bytes:
     sell_mw, sell, buy_mw, buy = (values.round(3) for values in orders.arrays())
-    return (np.array([sell_mw, sell * (sell_mw > 0), buy_mw, buy * (buy_mw > 0)]) + 0.0).tobytes()
+    held = [values.round(3) for _, offer in sorted(orders.reserve.items()) for values in offer]
+    placed = [sell_mw, sell * (sell_mw > 0), buy_mw, buy * (buy_mw > 0), *held]
+    return bytes((np.array(placed) + 0.0).tobytes())

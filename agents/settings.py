@@ -4,16 +4,19 @@ import re
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, JsonValue
+from pydantic import AfterValidator, Field, JsonValue, ValidationError
 
-from agents.bidding.exact import ExactSettings
-from agents.bidding.fast import Thoroughness
+from agents.bidding.exact.settings import ExactSettings
+from agents.bidding.fast.engine import Thoroughness
+from markets.errors import InputError
+from markets.formulation.offers import MOST_MULTIPLIER
+from markets.formulation.orders import PriceMargin
 from markets.settings import Settings
 
 STRATEGIES = ("none", "competitive", "competitive-lookahead", "price-taker", "daily", "lookahead")
 POLICIES = ("fixed", "schedule", "random", "learning", "best-response")
 LOOKING_AHEAD = ("competitive-lookahead", "price-taker", "lookahead")
-MOST_MULTIPLIER = 1000.0
+_OF_TOMORROW = ("lookahead_hours", "discount", "cvar_weight", "cvar_level")
 
 Multiplier = Annotated[float, Field(ge=0, le=MOST_MULTIPLIER)]
 
@@ -59,6 +62,10 @@ class StorageOwnerSettings(_OwnerSettings):
     information: Literal["yesterday", "perfect"] = Field(
         "yesterday", description="Which thermal offers the owner believes: yesterday's or today's."
     )
+    reserves: bool = Field(True, description="Offer the market's reserves too; false: energy only.")
+    real_time: Literal["value", "hold"] = Field(
+        "value", description="In a rolling market: bid what the charge is worth, or keep to awards."
+    )
     discount: float = Field(0.75, ge=0, le=1, description="Weight of tomorrow's profit.")
     cvar_weight: float = Field(0.75, ge=0, le=1, description="Weight of CVaR against the mean.")
     cvar_level: float = Field(
@@ -66,7 +73,7 @@ class StorageOwnerSettings(_OwnerSettings):
     )
     lookahead_hours: int = Field(24, ge=1, le=24, description="Hours of tomorrow that count.")
     charging_bid_usd_mwh: float = Field(
-        0.0, ge=0, le=1e6, description="For `competitive`: what the ISO credits to charging, (5.1)."
+        0.0, ge=0, le=1e6, description="For `competitive`: what the ISO credits to charging."
     )
     order_share: float = Field(
         0.999, gt=0, le=1, description="Share of the plan that is ordered, to stay off price steps."
@@ -81,6 +88,21 @@ class StorageOwnerSettings(_OwnerSettings):
         20.0, ge=0, le=1e6, description="Value of stored energy in the adjusted profit."
     )
     exact: ExactSettings = Field(ExactSettings(), description="For the `exact` engine.")
+
+    @property
+    def margin(self) -> PriceMargin:
+        return PriceMargin(self.price_margin, self.price_margin_usd_mwh)
+
+    def look_ahead(self, **changes: float) -> "StorageOwnerSettings":
+        """These settings with another view of tomorrow."""
+        own = {key: getattr(self, key) for key in _OF_TOMORROW}
+        if unknown := changes.keys() - own:
+            raise InputError(f"A look-ahead takes {', '.join(own)}, not {min(unknown)}.")
+        try:
+            return StorageOwnerSettings(**(own | changes))
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(f"{fault['loc'][0]} = {fault['input']!r}: {fault['msg']}.") from None
 
 
 class RivalrySettings(Settings):
@@ -104,4 +126,13 @@ class ThermalOwnerSettings(_OwnerSettings):
     )
     memory: float = Field(
         0.995, gt=0, le=1, description="For `learning`: weight that experience keeps each day."
+    )
+    exploration: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="For `learning`: share of days with an experiment. Default: 4 / owners.",
+    )
+    hindsight: Literal["exact", "quick"] | None = Field(
+        None, description="For `learning`: how a reward is found. Default: exact up to 4 owners."
     )

@@ -3,9 +3,11 @@
 The names here describe a power system, so that a case can be built or changed in Python.
 """
 
-from markets.case import Case, CommitmentData, Generator, Plant, Storage
-from markets.grid import Grid, Line, Link
 from markets.readers import load_case, write_case
+from markets.system.actuals import Recording
+from markets.system.case import Case, CommitmentData, Generator, Plant, Reserve, Storage
+from markets.system.grid import Grid, Line, Link
+from markets.system.schedule import Outage, Schedule
 
 __all__ = [
     "Case",
@@ -14,7 +16,11 @@ __all__ = [
     "Grid",
     "Line",
     "Link",
+    "Outage",
     "Plant",
+    "Recording",
+    "Reserve",
+    "Schedule",
     "Storage",
     "load_case",
     "write_case",

@@ -10,3 +10,10 @@ Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 
 HOURS = 24
+
+
+def protect(*values: object) -> None:
+    """Make the arrays among these read-only: a user's strategy must not change the market."""
+    for value in values:
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)

@@ -1,21 +1,21 @@
 """Wind scenarios: generation, reduction and scoring."""
 
 from scenarios import scores
-from scenarios.arma import Arma
 from scenarios.cache import ArrayCache
-from scenarios.ensemble import Ensemble
 from scenarios.errors import ScenarioError
-from scenarios.features import Lead
 from scenarios.forecaster import WindForecaster
+from scenarios.generation.arma import Arma
+from scenarios.generation.ensemble import Ensemble
+from scenarios.generation.features import Lead
+from scenarios.generation.power_curve import PowerCurve
+from scenarios.generation.quantiles import QuantileBoosting
 from scenarios.history import WindHistory
-from scenarios.power_curve import PowerCurve
-from scenarios.quantiles import QuantileBoosting
-from scenarios.reduction import METHODS, Reduction, reduce, shortfall_cost
+from scenarios.reduction.reducer import METHODS, Reduction, reduce, shortfall_cost
+from scenarios.reduction.transport import transport_distance
 from scenarios.scores import Scores, score
 from scenarios.sets import ScenarioSet
 from scenarios.settings import ArmaSettings, EnsembleSettings, FeatureSettings, WindSettings
 from scenarios.streams import stream
-from scenarios.transport import transport_distance
 
 __all__ = [
     "METHODS",

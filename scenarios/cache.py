@@ -32,6 +32,6 @@ def cache_key(*inputs: NDArray[Any] | str | int | None) -> str:
 
 @cache
 def _code_version() -> bytes:
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     libraries = [version(name) for name in ("gridbid", "numpy", "scipy", "scikit-learn")]
     return hashlib.sha256(source + repr(libraries).encode()).digest()

@@ -12,8 +12,9 @@ LEAST_BLOCK_ROWS = 32
 
 
 class Distances:
-    """Rows of the distance matrix or, if `similar`, of the similarities (3.32) less one.
+    """Rows of the distance matrix or, if `similar`, of the similarities less one.
 
+    A similarity is exp(-distance / `width`), as in (3.32).
     Distances are in multiples of `unit`, the root mean square distance between scenarios, so that
     single precision holds them whatever their size.
     That is also the default `width`. Similarities near one would lose their digits; less one,

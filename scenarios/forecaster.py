@@ -1,19 +1,21 @@
 """The wind agent's forecaster: rolling fits on a ring of days, and scenarios of any day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.arma import Arma, ArmaForecast
 from scenarios.arrays import HOURS, Floats, Ints, whole_number
 from scenarios.cache import ArrayCache, cache_key
-from scenarios.ensemble import Ensemble, EnsembleForecast
 from scenarios.errors import ScenarioError
-from scenarios.features import Lead, deepest_lag
+from scenarios.generation.arma import Arma, ArmaForecast
+from scenarios.generation.borrowing import borrow_errors
+from scenarios.generation.ensemble import Ensemble, EnsembleForecast
+from scenarios.generation.features import Lead, deepest_lag
 from scenarios.history import LEAST_TRAINING_DAYS, WindHistory, hours_of
-from scenarios.reduction import reduce, shortfall_cost
+from scenarios.reduction.reducer import reduce, shortfall_cost
+from scenarios.reduction.tail import keeping_tail, trough_mw
 from scenarios.sets import ScenarioSet
 from scenarios.settings import Method, WindSettings
 from scenarios.streams import stream
@@ -24,6 +26,8 @@ Target = Literal["tomorrow", "actual"]
 # before, when units are committed, so the last whole day to learn from is one earlier.
 LEADS: dict[Target, Lead] = {"tomorrow": Lead(1), "actual": Lead(13)}
 SKIPPED_DAYS: dict[Target, int] = {"tomorrow": 0, "actual": 1}
+# A shorter ring has no room for a training window, the skipped day and a day to forecast.
+LEAST_RING_DAYS = LEAST_TRAINING_DAYS + 2
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ class WindForecaster:
         self._outlook_mw = None if outlook_mw is None else self._whole(outlook_mw, "wind outlook")
         self._fits: dict[Target, _Fit] = {}
         self.outlook = self._choose_outlook()
+        # Whether the series is too short to train on, so that a simpler forecast stands in.
+        self.short = self._days < LEAST_RING_DAYS and settings.model != "perfect"
         self.training_days, self.refit_days = self._windows()
 
     @property
@@ -64,6 +70,8 @@ class WindForecaster:
         """What a reader of the results should know about these scenarios."""
         if self.settings.model == "perfect":
             return ("Bidders know tomorrow's day-ahead wind exactly.",)
+        if self.short:
+            return (self._short_note(),)
         scale = f"{self.settings.error_scale:g}"
         outlook = {
             "emulated": "The outlook on tomorrow's wind is emulated: tomorrow's day-ahead series "
@@ -77,6 +85,24 @@ class WindForecaster:
             f"days before. The {self._days} days of wind are a ring: early fits learn from the "
             "last days, and the last day's tomorrow is the first. No fit learns from a day that "
             "it forecasts.",
+        )
+
+    def _short_note(self) -> str:
+        cause = (
+            f"The case has {self._days} of the {LEAST_RING_DAYS} days of wind that training "
+            f"needs, so no {self.settings.model} model is fitted"
+        )
+        if self._days == 1:
+            return f"{cause}: tomorrow's wind is taken to repeat today's."
+        scale = f"with its error times {self.settings.error_scale:g}"
+        tomorrow = {
+            "emulated": f"an emulated outlook, {scale}, plus a blend of its errors on other days",
+            "given": f"the case's outlook, {scale}, plus a blend of its errors on other days",
+            "history": "a blend of the other days",
+        }[self.outlook]
+        actual = " One of actual wind is the day-ahead series plus such a blend of its errors."
+        return f"{cause}. A scenario of tomorrow is {tomorrow}, later ones among them." + actual * (
+            self._actual_mw is not None
         )
 
     def tomorrow(self, day: int) -> ScenarioSet:
@@ -119,6 +145,13 @@ class WindForecaster:
         keep = self.settings.keep if keep is None else keep
         return reduce(full, keep, method, cost=cost, seed=rng).scenarios
 
+    def reduce_for_bidding(self, full: ScenarioSet, load_mw: Floats, day: int) -> ScenarioSet:
+        """Keeps apart the scenarios in which storage earns least, given tomorrow's (24,) load."""
+        harm = trough_mw(full, load_mw)
+        return keeping_tail(
+            full, self.settings.keep, harm, lambda part, keep: self.reduce(part, keep, day=day)
+        )
+
     def _whole(self, series_mw: ArrayLike, name: str) -> Floats:
         try:
             series = WindHistory(series_mw, self._capacity_mw).power_mw
@@ -157,7 +190,7 @@ class WindForecaster:
     def _windows(self) -> tuple[int, int]:
         """Training and refit days, cut so that together they fit on the ring."""
         settings = self.settings
-        if settings.model == "perfect":
+        if settings.model == "perfect" or self.short:
             return 0, 0
         lags = deepest_lag(settings.ensemble) if settings.model == "ensemble" else 1
         least = LEAST_TRAINING_DAYS + LEADS["actual"].first_day(lags) - 1
@@ -165,7 +198,7 @@ class WindForecaster:
         if room <= least:
             raise ScenarioError(
                 f"The case's wind is too short to train on: it has {self._days} of the "
-                f"{least + 2} days needed. Use wind.model = 'perfect', or a longer series."
+                f"{least + 2} days needed. Use fewer lags, or wind.model = 'perfect'."
             )
         if settings.training_days < least:
             raise ScenarioError(f"wind.training_days must be at least {least} for these lags.")
@@ -176,11 +209,36 @@ class WindForecaster:
     def _sample(
         self, target: Target, day: int, count: int, rng: np.random.Generator
     ) -> ScenarioSet:
+        if self.short:
+            return self._borrowed(target, day, count, rng)
         position = day % self._days
         start = position - position % self.refit_days
         if target not in self._fits or self._fits[target].start != start:
-            self._fits[target] = _Fit(start, self._forecast(target, start))
+            forecast = self._forecast(target, start)
+            if target == "tomorrow" and isinstance(forecast, EnsembleForecast):
+                wider = forecast.error_scores * self.settings.widening
+                forecast = replace(forecast, error_scores=wider)
+            self._fits[target] = _Fit(start, forecast)
         return self._fits[target].forecast.sample(position - start, count, rng)
+
+    def _borrowed(
+        self, target: Target, day: int, count: int, rng: np.random.Generator
+    ) -> ScenarioSet:
+        """The simpler forecast of a ring that is too short to train on."""
+        count, days = whole_number(count, "The number of scenarios", 1), np.arange(self._days)
+        if self._days == 1 and target == "tomorrow":
+            return ScenarioSet(np.repeat(self._day_ahead_mw[None], count, axis=0))
+        if self._days == 1:
+            raise ScenarioError(
+                "The case's wind is too short to train on: one day has no other to take errors "
+                "from. Use wind.model = 'perfect', or a longer series."
+            )
+        power, forecast = self._series(target, days, 0)
+        forecast = np.zeros_like(power) if forecast is None else forecast
+        power, forecast = (series.reshape(self._days, HOURS, -1) for series in (power, forecast))
+        served = (day + (target == "tomorrow")) % self._days
+        errors = borrow_errors((power - forecast)[days != served], count, rng)
+        return ScenarioSet((forecast[served] + errors).clip(0, self._capacity_mw))
 
     def _forecast(self, target: Target, start: int) -> EnsembleForecast | ArmaForecast:
         history = self._history(target, start)
@@ -209,17 +267,20 @@ class WindForecaster:
         first = start + (target == "tomorrow")
         served = min(self.refit_days, self._days - start)
         days = np.arange(first - SKIPPED_DAYS[target] - self.training_days, first + served)
+        power, forecast = self._series(target, days, start)
+        return WindHistory(power, self._capacity_mw, forecast_mw=forecast)
+
+    def _series(self, target: Target, days: Ints, start: int) -> tuple[Floats, Floats | None]:
+        """What is to be forecast on these days, and what is known of it beforehand."""
         day_ahead = self._on(self._day_ahead_mw, days)
         if target == "tomorrow":
-            power, forecast = day_ahead, self._outlook(days, start)
-        elif self._actual_mw is None:
+            return day_ahead, self._outlook(days, start)
+        if self._actual_mw is None:
             raise ScenarioError(
                 "Scenarios of actual wind are learnt from past actual wind, and the case has "
                 "none. Add it, or use wind.model = 'perfect'."
             )
-        else:
-            power, forecast = self._on(self._actual_mw, days), day_ahead
-        return WindHistory(power, self._capacity_mw, forecast_mw=forecast)
+        return self._on(self._actual_mw, days), day_ahead
 
     def _outlook(self, days: Ints, start: int) -> Floats | None:
         """What is known of each day on the day before: the only place that reads the future."""
@@ -228,7 +289,7 @@ class WindForecaster:
             outlook = scale * self._on(self._outlook_mw, days) + (1 - scale) * truth
         elif self.outlook == "emulated" and self._actual_mw is not None:
             # The window's last day is left out, since its actual wind is still to come.
-            lenders = self.training_days - 1
+            lenders = self._days if self.short else self.training_days - 1
             steps = stream(self._seed, "outlook", "wind", start).integers(1, lenders, len(days))
             other = days[(np.arange(len(days)) + steps) % lenders]
             error = self._on(self._day_ahead_mw, other) - self._on(self._actual_mw, other)

@@ -96,5 +96,8 @@ class WindSettings(_Settings):
         90, ge=LEAST_TRAINING_DAYS, le=3660, description="Days that each fit learns from."
     )
     refit_days: int = Field(30, ge=1, le=366, description="Days between fits.")
+    widening: float = Field(
+        1.2, gt=0, le=3, description="Stretches the errors in the ensemble's view of tomorrow."
+    )
     ensemble: EnsembleSettings = Field(EnsembleSettings(), description="For model `ensemble`.")
     arma: ArmaSettings = Field(ArmaSettings(), description="For model `arma`.")

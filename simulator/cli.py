@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -56,5 +57,20 @@ def run_plainly(program: Callable[[], object]) -> None:
             raise SystemExit(status) from None
 
 
+def at_home(arguments: Sequence[str]) -> list[str]:
+    """With `~` expanded, which a shell leaves as it is after `--out=`, in quotes or on Windows."""
+
+    def expanded(argument: str) -> str:
+        found = re.fullmatch(r"(--[\w-]+=)?((\.[/\\])?~.*)", argument, re.DOTALL)
+        if not found:
+            return argument
+        from markets.readers.paths import user_path
+
+        return f"{found[1] or ''}{user_path(found[2])}"
+
+    return list(map(expanded, arguments))
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
-    run_plainly(lambda: _app()(arguments, prog_name="gridbid"))
+    given = sys.argv[1:] if arguments is None else arguments
+    run_plainly(lambda: _app()(at_home(given), prog_name="gridbid"))

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.case import Case, day_of
 from markets.commitment import (
     Assessment,
     CommitmentSettings,
@@ -22,8 +21,10 @@ from markets.commitment import (
 )
 from markets.errors import InputError
 from markets.readers import load_case
+from markets.readers.paths import user_path
+from markets.system.case import Case, day_of
 from scenarios import ScenarioSet, WindForecaster, WindSettings, stream
-from simulator.cache import DiskCache
+from simulator.common.cache import DiskCache
 
 __all__ = ["CommittedDay", "DayDraws", "commit_day"]
 
@@ -64,6 +65,11 @@ class DayDraws:
             )
         return self._forecaster
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to know of the wind drawn so far, if a simpler forecast stood in for the model."""
+        return self._forecaster.notes if self._forecaster and self._forecaster.short else ()
+
     def wind_mw(self, count: int, purpose: str) -> Floats:
         """(count, 24, farms): equally likely courses of the actual wind, given the forecast."""
         if not self._case.farms:
@@ -78,10 +84,10 @@ class DayDraws:
 
     def inform(self, problem: Problem, method: Method, level: float) -> Problem:
         """The problem with the forecast, and with the scenarios or bounds that the method reads."""
-        problem = replace(problem, wind_mw=self.forecast_mw)
+        problem = replace(problem, wind_mw=problem.market.in_service_mw(self.forecast_mw))
         if method == "deterministic" or not problem.farms:
             return problem
-        full = self.wind_mw(self._settings.scenarios, "commitment")
+        full = problem.market.in_service_mw(self.wind_mw(self._settings.scenarios, "commitment"))
         if method != "stochastic":
             return replace(problem, bounds_mw=wind_bounds(full, level))
         kept = self.forecaster.reduce(ScenarioSet(full), day=self._wind_day)
@@ -109,6 +115,7 @@ def commit_day(
     """
     settings = settings or CommitmentSettings()
     if not isinstance(case, Case) and Path(case).suffix.casefold() == ".json":
+        case = user_path(case)
         if method != "deterministic" or day or monte_carlo is not None:
             raise InputError(
                 "A PGLib-UC file holds one horizon and no uncertainty: it takes only the "
@@ -132,14 +139,14 @@ def commit_day(
     problem = draws.inform(problem, method, settings.interval_level)
     # The test's draws come first, so that a case which cannot give them fails before the solve.
     count = 0 if monte_carlo is None else monte_carlo.trials or MOST_TRIALS
-    trial_mw = draws.wind_mw(count, "trials") if count else None
+    trial_mw = problem.market.in_service_mw(draws.wind_mw(count, "trials")) if count else None
     schedule = commit(problem, method, settings)
     _warn_of_slacks(schedule)
     assessment = None
     if trial_mw is not None:
         load_factor = draws.load_factor(count, load_error, "trials")
         assessment = assess(problem, schedule, trial_mw, load_factor, monte_carlo)
-    return CommittedDay(problem, schedule, assessment, case.notes)
+    return CommittedDay(problem, schedule, assessment, (*case.notes, *draws.notes))
 
 
 def _warn_of_slacks(schedule: Schedule) -> None:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +13,28 @@ from joblib.externals import loky
 
 from agents.protocols import ThermalStrategy
 from agents.settings import LOOKING_AHEAD, STRATEGIES, is_custom
-from markets.case import Case
 from markets.errors import InputError, SolveError
-from simulator import power
-from simulator.comparison import COMPARISON, Comparison, conditions, load_comparison, run_names
-from simulator.config import Config
-from simulator.files import LOCK, read_json, sole_writer, write_json
+from markets.readers.paths import user_path
+from markets.system.case import Case
+from simulator.analysis import market_power as power
+from simulator.analysis.comparison import (
+    COMPARISON,
+    Comparison,
+    conditions,
+    load_comparison,
+    run_names,
+)
+from simulator.common.files import LOCK, read_json, remove, sole_writer, write_json
+from simulator.common.spreadsheet import write_csv
+from simulator.config.dotted import flatten
+from simulator.config.settings import Config
+from simulator.config.unused import without_others_options
 from simulator.model import MarketModel
 from simulator.report.page import REPORT, write_report
-from simulator.results import MANIFEST, SUMMARY, read_manifest
+from simulator.results.changes import as_begun
+from simulator.results.reader import MANIFEST, SUMMARY, read_manifest
+from simulator.results.store import OWN_FILES
 from simulator.runner import run
-from simulator.spreadsheet import write_csv
-from simulator.store import _OWN, _remove
 
 _TOTALS, _DIFFERENCES = "comparison.csv", "differences.csv"
 _POLL_S = 0.5
@@ -78,14 +88,17 @@ def compare(
         raise InputError(f"Expected a Config, not {config!r}. For a file, use Config.from_file.")
     if workers is not None and workers < 1:
         raise InputError(f"A comparison needs at least one worker, not {workers}.")
-    folder, configs = Path(out), _configs(config or Config(), strategies)
+    folder, config = user_path(out), config or Config()
+    if resume:
+        config, case = as_begun(config, case, *folder.glob("*/"))
+    configs = _configs(config, strategies)
     given = {"case": case, "thermal_strategies": thermal_strategies}
     days, common = [_checked(each, given) for each in configs.values()][-1]
     jobs = [
         _Job(
             each,
             folder.absolute() / name,
-            given | {"resume": resume, "overwrite": overwrite},
+            given | {"resume": True, "overwrite": overwrite},
             market_power and (name in ("daily", "lookahead") or is_custom(each.storage.strategy)),
         )
         for name, each in configs.items()
@@ -96,7 +109,7 @@ def compare(
             progress(done, days * len(jobs))
 
     with sole_writer(folder):
-        _claim(folder, list(configs), common, resume, overwrite)
+        _claim(folder, jobs, common, resume, overwrite)
         workers = min(workers or loky.cpu_count(), len(jobs))
         warned = _in_turn(jobs, days, show) if workers == 1 else _at_once(jobs, workers, show)
         comparison = load_comparison(folder)
@@ -117,12 +130,13 @@ def _configs(config: Config, strategies: Sequence[str]) -> dict[str, Config]:
         data, name = config.to_dict(), strategy
         if is_custom(strategy):
             file, _, name = strategy.rpartition(":")
-            strategy = f"{Path(file).absolute()}:{name}"
+            strategy = f"{user_path(file).absolute()}:{name}"
             name = f"own-{name}"  # apart from the built-in ones, even where capitals do not count
         data["storage"]["strategy"] = strategy
         for own in data["storage"]["owners"].values():
             own.pop("strategy", None)
-        changed = Config(**data)
+        others = [flatten(config.to_dict()), *({"storage.strategy": each} for each in strategies)]
+        changed = without_others_options(Config(**data), others)
         if name.lower() in map(str.lower, configs):
             raise InputError(f"The strategy '{name}' is listed twice.")
         configs[name] = changed
@@ -144,9 +158,19 @@ def _checked(config: Config, given: dict[str, Any]) -> tuple[int, dict[str, obje
     return days, conditions(config.with_settings({"days": days}), model._inputs())
 
 
+class _DaySaved(Exception):
+    pass
+
+
+def _stop_after_a_day(done: int, _: int) -> None:
+    if done:
+        raise _DaySaved
+
+
 def _claim(
-    folder: Path, names: list[str], common: dict[str, object], resume: bool, overwrite: bool
+    folder: Path, jobs: list[_Job], common: dict[str, object], resume: bool, overwrite: bool
 ) -> None:
+    names = [job.folder.name for job in jobs]
     if not (folder / COMPARISON).exists():
         if found := {path.name for path in folder.iterdir()} - {LOCK, f".{COMPARISON}.partial"}:
             raise InputError(
@@ -158,14 +182,19 @@ def _claim(
             "or pass --resume to finish it or --overwrite to replace it."
         )
     else:
-        # All of them now, or a failure would leave old runs beside new ones.
-        for name in dict.fromkeys([*run_names(folder), *names]):
+        earlier = list(dict.fromkeys([*run_names(folder), *names]))
+        if not resume:  # the earlier runs stay until a new one has saved a day
+            with suppress(_DaySaved):
+                replace(jobs[0], options=jobs[0].options | {"resume": False})(_stop_after_a_day)
+            earlier.remove(names[0])
+        # Then all go at once, or a failure would leave old runs beside new ones.
+        for name in earlier:
             if (folder / name / MANIFEST).exists() and resume:
                 _refuse_changes(folder / name, common)
             elif (folder / name / MANIFEST).exists():
                 with sole_writer(folder / name):
-                    _remove(folder / name / own for own in (power.FOLDER, *_OWN))
-    _remove(folder / name for name in (_TOTALS, _DIFFERENCES, REPORT))
+                    remove(folder / name / own for own in OWN_FILES)
+    remove(folder / name for name in (_TOTALS, _DIFFERENCES, REPORT))
     write_json(folder / COMPARISON, {"strategies": names})
 
 

@@ -1,8 +1,8 @@
 """The Mesa model: one step is one day."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from numbers import Integral
 from typing import Any
@@ -11,36 +11,42 @@ import mesa
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from agents.information.observation import USERS_PLAN, PlannedOrders
 from agents.iso import ClearedDay, IsoAgent
 from agents.owners import Owner, StorageAgent, ThermalAgent
-from agents.policies import built_in_policy
-from agents.posting import Midnight
-from agents.protocols import StorageStrategy, ThermalStrategy
-from agents.rivalry import Bid, Rivalry, collect_bids
+from agents.protocols import Stateless, StorageStrategy, ThermalStrategy
+from agents.rivalry import Rivalry, collect_bids
 from agents.settings import LOOKING_AHEAD, is_custom
 from agents.sources import LoadAgent, WindAgent, WindDraw
-from agents.strategies import built_in_strategy
-from markets.assets import Assets
-from markets.case import Case
-from markets.derating import NetworkCalendar
+from agents.strategies.storage import BUILT_IN
+from agents.strategies.thermal import built_in_policy
 from markets.errors import AuditError, InputError, SolveError
+from markets.formulation.market import Market
+from markets.formulation.part import Part
+from markets.lp.attempts import solver_events
+from markets.operation.mitigation import Mitigation
+from markets.operation.state import MarketState
+from markets.system.case import Case
 from scenarios import ScenarioError
-from simulator.cache import DiskCache
-from simulator.cases import build_case, days_of, fingerprints, require_known
-from simulator.config import Config
-from simulator.figures import DAILY, Totals, daily_figures, inventory_prices
-from simulator.plugins import Plugins
-from simulator.unused import unused_settings
+from simulator.common.cache import DiskCache
+from simulator.config.cases import build_case, calendar_of, days_of, require_known
+from simulator.config.fingerprints import fingerprints
+from simulator.config.plugins import Plugins
+from simulator.config.settings import Config
+from simulator.config.unused import refuse_unread_options, unused_settings
+from simulator.summary import DAILY, Totals, daily_figures, inventory_prices
+from simulator.trading_day import Observations, TradingDay
 
 
 @dataclass(frozen=True, eq=False)
 class DayRecord:
     day: int
     cleared: ClearedDay
-    bids: list[Bid]
+    planned: dict[str, PlannedOrders]  # by owner
     rivalry: Rivalry | None
     wind: WindDraw | None
     figures: dict[str, float]
+    solver_events: Sequence[tuple[str, str]] = ()  # each kind, and the solver's status
 
 
 @cache
@@ -53,6 +59,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     Keywords change the configuration by dotted keys, so that `mesa.batch_run` can vary them. Mesa's
     `rng`, if it is a whole number, is the seed. Strategies made in Python go by their owner's name.
+    Each of `rules` makes a further part of every market. `copy.deepcopy` forks a model.
     """
 
     def __init__(
@@ -62,6 +69,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         storage_strategies: Mapping[str, StorageStrategy] | None = None,
         thermal_strategies: Mapping[str, ThermalStrategy] | None = None,
         rng: int | None = None,
+        rules: Sequence[Callable[[Market], Part]] = (),
         **settings: Any,
     ) -> None:
         given = settings.pop("case") if isinstance(settings.get("case"), Case) else None
@@ -78,45 +86,64 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.case = case = build_case(config, given)
         self.days = days_of(config, case)
         self.day = self.days.start  # the next one to simulate
-        self._assets = assets = Assets(case)
+        calendar = replace(calendar_of(config, case), rules=rules)
+        self._assets = assets = calendar.assets
         self._inventory_usd_mwh = inventory_prices(config, assets)
         self._totals, self._failed = Totals(), False
-        self._plugins = Plugins()
-        self._custom: dict[str, str] = {}
+        plugins, self._custom = Plugins(), dict[str, str]()
 
         self.load = LoadAgent(self, case)
         self.wind = WindAgent(self, case, config.wind, config.seed, DiskCache())
-        calendar = NetworkCalendar(case, config.network)
-        self.iso = IsoAgent(
-            self, assets, calendar, config.market, config.commitment, self.load, self.wind
-        )
+        bought, mitigation = calendar.procurement, None
+        if config.market.mitigation != "none":
+            active = [config.storage.of(d.owner).strategy != "none" for d in case.storage]
+            mitigation = Mitigation(
+                config.market.mitigation, config.mitigation, np.array(active, bool)
+            )
+        market_rules = config.commitment, config.real_time, mitigation
+        self.iso = IsoAgent(self, calendar, *market_rules, self.wind)
         self.thermal = [
             ThermalAgent(self, assets, name, strategy, config.seed)
-            for name, strategy in self._strategies("thermal", thermal_strategies or {})
+            for name, strategy in self._strategies("thermal", thermal_strategies or {}, plugins)
         ]
         self.storage = [
-            StorageAgent(self, assets, name, strategy, config.seed, config.storage.of(name))
-            for name, strategy in self._strategies("storage", storage_strategies or {})
+            StorageAgent(
+                self,
+                assets,
+                name,
+                strategy,
+                config.seed,
+                config.storage.of(name),
+                tuple(bought.settings),
+            )
+            for name, strategy in self._strategies("storage", storage_strategies or {}, plugins)
         ]
+        self._custom |= plugins.fingerprints
         try:
-            self.notes = (*case.notes, *self._wind_notes())
+            unguarded = calendar.networks.notes(self.days)
+            self.notes = (*case.notes, *bought.notes, *unguarded, *self._wind_notes())
         except ScenarioError as error:
             raise InputError(str(error)) from None
         for key, why in unused_settings(config, case, self.days):
             warnings.warn(f"{key} has no effect: {why}.", stacklevel=2)
         self._record: DayRecord | None = None
+        self._open: tuple[TradingDay, Observations] | None = None
         reporters = {key: partial(_reported, key) for key in ("day", *DAILY)}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
-        self.step = self._step_or_refuse(self.step)  # type: ignore[method-assign]
+        self._mesa_step = self.step
+        self.step = self._step_or_refuse  # type: ignore[method-assign]
 
-    def _strategies(self, kind: str, given: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    def _strategies(
+        self, kind: str, given: Mapping[str, Any], plugins: Plugins
+    ) -> list[tuple[str, Any]]:
         owners = [owner for owner, each in self._assets.accounts if each == kind]
         if not isinstance(given, Mapping):
             raise InputError(f"{kind}_strategies is a dict from an owner's name to its strategy.")
         for owner in given:
             require_known(f"{kind}_strategies", f"{kind} owner", owner, owners)
+        refuse_unread_options(self.config, kind, [o for o in owners if o not in given])
         strategies = []
-        for owner in owners:
+        for place, owner in enumerate(owners):
             own = getattr(self.config, kind).of(owner)
             name, label = (
                 own.strategy if kind == "storage" else own.policy,
@@ -126,9 +153,11 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
                 strategy = given[owner]
                 self._custom[f"the strategy of {label}"] = type(strategy).__qualname__
             elif is_custom(name):
-                strategy = self._plugins.build(name, own.options, label)
+                strategy = plugins.build(name, own.options, label)
+            elif kind == "storage":
+                strategy = BUILT_IN[name]()
             else:
-                strategy = built_in_strategy(own) if kind == "storage" else built_in_policy(own)
+                strategy = built_in_policy(own, self.config.market, place, len(owners))
             strategies.append((owner, strategy))
         return strategies
 
@@ -139,31 +168,44 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             and f"the strategy of storage owner '{agent.name}'" not in self._custom
             for agent in self.storage
         )
-        committing = self.config.market.commitment not in ("none", "deterministic")
+        committing = self.config.market.commitment not in ("none", "fast", "deterministic")
         if not self.case.farms or not (looking or committing):
             return ()
         if committing:
             self.wind.actual_scenarios(self.day)
         return self.wind.forecaster.notes if looking else ()
 
-    def _step_or_refuse(self, step: Any) -> Any:
+    def _step_or_refuse(self) -> None:
         """Newer versions of Mesa do nothing at all once a step has raised."""
+        self._refuse_after_failure()
+        if self.day >= self.days.stop:
+            raise InputError(f"All {len(self.days)} days have been simulated; set more `days`.")
+        self._mesa_step()
 
-        def guarded() -> None:
-            if self._failed:
-                raise SolveError(f"Day {self.day} failed, so this model cannot go on.")
-            if self.day >= self.days.stop:
-                raise InputError(f"All {len(self.days)} days have been simulated; set more `days`.")
-            step()
+    def _refuse_after_failure(self) -> None:
+        if self._failed:
+            raise SolveError(f"Day {self.day} failed, so this model cannot go on.")
 
-        return guarded
+    def run_for(self, duration: float) -> None:
+        """Simulate this many days, or those that are left."""
+        self.run_until((self.time if hasattr(self, "time") else self.steps) + duration)
+
+    def run_until(self, end_time: float) -> None:
+        """Simulate until Mesa's clock, which counts steps, shows this time or the days run out."""
+        self._refuse_after_failure()
+        end_time = min(end_time, self.steps + self.days.stop - self.day)
+        if not hasattr(mesa.Model, "run_until"):  # before Mesa 3.5
+            while self.steps + 1 <= end_time:
+                self.step()
+        elif end_time > self.time:
+            super().run_until(end_time)
 
     def step(self) -> None:
         self._failed = True
         try:
             # One thread is faster on matrices this small, and sums in one order on any machine.
-            with _thread_pools().limit(limits=1):
-                self._record = self._simulate(self.day)
+            with _thread_pools().limit(limits=1), solver_events() as events:
+                self._record = replace(self._simulate(self.day), solver_events=events)
         except (SolveError, AuditError) as error:
             kind = AuditError if isinstance(error, AuditError) else SolveError
             raise kind(f"Day {self.day} failed. {error}") from error
@@ -174,22 +216,34 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         if not self.running:  # Mesa 3.3 would keep every model alive through its id counters
             getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
+    def _opened(self) -> tuple[TradingDay, Observations]:
+        """The next day, and what each owner sees of it."""
+        if self._open is None:
+            trading = TradingDay(self.day, self.iso, self.thermal, self.storage)
+            self._open = trading, trading.open()
+        return self._open
+
     def _simulate(self, day: int) -> DayRecord:
-        posting = self.iso.post(day)
-        multipliers = np.ones(len(self.case.generators))
-        for agent in self.thermal:
-            multipliers[agent.units] = agent.offer(posting)
-        bids, rivalry = collect_bids(
-            self.storage, posting, multipliers, self.config.storage.rivalry
-        )
-        cleared, auction = self.iso.clear(posting, multipliers, [(b.agent, b.orders) for b in bids])
-        benchmark = cache(auction.at_cost)
-        for agent in self.thermal:
-            agent.settle(day, cleared.settlement, benchmark)
-        for owner in self.storage:
-            owner.settle(day, cleared.settlement)
-        figures = daily_figures(cleared.settlement, self._inventory_usd_mwh)
-        return DayRecord(day, cleared, bids, rivalry, self.wind.drawn(day), figures)
+        (trading, seen), self._open = self._opened(), None
+        offers = {agent.name: agent.offer(seen.thermal[agent.name]) for agent in self.thermal}
+        for name, observation in seen.storage.items():
+            if observation.settings.information == "perfect":
+                seen.storage[name] = observation.assuming(trading.offers(offers))
+        orders, rivalry = collect_bids(self.storage, seen.storage, self.config.storage.rivalry)
+        closed = trading.close(offers, orders)
+        for agent in self._owners:
+            agent.learn(getattr(closed, agent.kind)[agent.name])
+        planned = {
+            agent.name: own if isinstance(agent.strategy, Stateless) else _marked_as_users(own)
+            for agent in self.storage
+            if isinstance(own := orders[agent.name], PlannedOrders)
+        }
+        figures = daily_figures(closed.cleared.settlement, self._inventory_usd_mwh)
+        return DayRecord(day, closed.cleared, planned, rivalry, self.wind.drawn(day), figures)
+
+    @property
+    def _owners(self) -> list[Owner[Any]]:
+        return [*self.thermal, *self.storage]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -197,7 +251,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         return self._totals.summary()
 
     def _inputs(self) -> dict[str, str]:
-        return fingerprints(self.case) | self._plugins.fingerprints | self._custom
+        return fingerprints(self.case) | self._custom
 
     def _save_state(self) -> dict[str, Any]:
         """All that the next day depends on. No solver state crosses midnight."""
@@ -210,12 +264,16 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def _load_state(self, state: Mapping[str, Any]) -> None:
         self._totals = Totals(state["totals"])
-        self.iso.state = Midnight.from_json(state["midnight"])
-        owners: list[Owner[Any]] = [*self.thermal, *self.storage]
-        for agent in owners:
-            agent.strategy.load_state(state[agent.kind][agent.name])
+        self.iso.state = MarketState.from_json(state["midnight"])
+        for agent in self._owners:
+            agent.load_state(state[agent.kind][agent.name])
         self.day = self.days.start + self.summary["days"]
         self.running = self.day < self.days.stop
+
+
+def _marked_as_users(orders: PlannedOrders) -> PlannedOrders:
+    """A user's strategy may have changed the problem, so its plan cannot be checked again."""
+    return replace(orders, plan=replace(orders.plan, engine=f"{USERS_PLAN}{orders.plan.engine}"))
 
 
 def _reported(key: str, model: MarketModel) -> float:

@@ -7,13 +7,15 @@ from itertools import count
 from pathlib import Path
 
 from agents.protocols import StorageStrategy, ThermalStrategy
-from markets.case import Case
-from simulator.concerns import ResultWarning, concerns
-from simulator.config import Config
-from simulator.files import sole_writer
+from markets.readers.paths import user_path
+from markets.system.case import Case
+from simulator.common.files import sole_writer
+from simulator.config.settings import Config
 from simulator.model import MarketModel
-from simulator.results import Results
-from simulator.store import Store
+from simulator.results.changes import as_begun
+from simulator.results.concerns import ResultWarning, concerns
+from simulator.results.reader import Results
+from simulator.results.store import Store
 
 DEFAULT_FOLDER = "results"
 
@@ -35,13 +37,15 @@ def run(
     `out` defaults to the first free one of `results`, `results-2`, and so on. `case` takes the
     place of the configured case. `progress` is told the days done and the days in all.
     """
+    folder = user_path(out) if out is not None else _default_folder(resume or overwrite)
+    if resume and isinstance(config, Config | None):
+        config, case = as_begun(config or Config(), case, folder)
     model = MarketModel(
         config,
         storage_strategies=storage_strategies,
         thermal_strategies=thermal_strategies,
         **({"case": case} if case else {}),  # type: ignore[arg-type]
     )
-    folder = Path(out) if out is not None else _default_folder(resume or overwrite)
     with sole_writer(folder):
         _simulate(model, Store(folder, model, resume, overwrite), folder, progress)
         results = Results(folder)
@@ -69,9 +73,11 @@ def _simulate(
         store.flush()
     except BaseException as error:
         with suppress(OSError):  # on a full disk, the last checkpoint stands
-            store.flush()
+            store.stop(getattr(error, "failed_strategy", None))
         error.add_note(
             f"{store.saved_days} finished days are kept in {folder}; --resume goes on from there."
+            if store.saved_days
+            else f"No day was saved, so {folder} holds what it held before."
         )
         raise
 

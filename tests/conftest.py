@@ -2,8 +2,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from markets.cases.rts import wind_shapes
+from scenarios import WindHistory
 from simulator.cli import main
 
 
@@ -39,3 +42,11 @@ def gridbid(capsys):
         return Finished(stopped.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def rts_year():
+    """The actual wind of RTS-GMLC, with its day-ahead forecast."""
+    day_ahead, actual = wind_shapes(4)
+    site_mw = np.array([148.3, 799.1, 847.0, 713.5])
+    return WindHistory(actual * site_mw, site_mw, forecast_mw=day_ahead * site_mw)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from markets.assets import Assets
-from markets.auction import Auction
-from markets.case import Case, Generator, Plant, Storage
-from markets.day import ChargeLimits, MarketDay
-from markets.grid import Grid, Line, Network
-from markets.orders import Orders
+from markets.formulation.market import Market
+from markets.formulation.orders import Orders
+from markets.formulation.storage import ChargeLimits
+from markets.operation.auction import Auction
 from markets.settings import MarketSettings
+from markets.system.assets import Assets
+from markets.system.case import Case, Generator, Plant, Storage
+from markets.system.grid import Grid, Line, Network
 
 
 def unit(name, bus, mw, cost, **more):
@@ -39,7 +40,7 @@ def system(units, load, lines=(), buses=None, storage=(), wind=None, links=(), *
 def market_of(case, orders=None, factors=None, **settings):
     """All the hours of the case as one market, with thermal offers at cost."""
     assets, hours = Assets(case), len(case.load_mw)
-    return MarketDay(
+    return Market(
         assets,
         Network(case.grid, factors),
         MarketSettings(**settings),

@@ -1,10 +1,11 @@
-"""The price-maker's problem, (5.18)-(5.59), and the engines that solve it.
+"""The price-maker's problem, and the engines that solve it.
 
 `Results.bidding_problem` gives a stored day's problem.
 """
 
-from agents.bidding.exact import ExactSettings, plan_exact, prove
-from agents.bidding.fast import Thoroughness, plan_fast
+from agents.bidding.exact.engine import plan_exact, prove
+from agents.bidding.exact.settings import ExactSettings
+from agents.bidding.fast.engine import Thoroughness, plan_fast
 from agents.bidding.problem import BiddingProblem, Plan
 
 __all__ = [

@@ -1,34 +1,39 @@
 """A storage owner's bidding problem, and a plan that answers it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from agents.bidding.position import Position
 from markets.arrays import Floats, Ints
-from markets.assets import Stores
-from markets.day import ChargeLimits, MarketDay
-from markets.merit import start_program
-from markets.risk import Risk
-from markets.staircase import Staircase
+from markets.formulation.market import Market
+from markets.formulation.merit_order import start_program
+from markets.formulation.risk import Risk
+from markets.formulation.storage import ChargeLimits
+from markets.lp.staircase import FIRST, Staircase
 
 
 @dataclass(frozen=True, eq=False)
 class BiddingProblem:
     """The markets as the owner believes them to be, with its own devices idle in them.
 
-    With no `tomorrow`, the day ends at `target_mwh`, (5.9). Otherwise tonight's charge is free,
-    and each scenario ends at or above `target_mwh`, (5.44).
+    With no `tomorrow`, the day ends at `target_mwh`. Otherwise tonight's charge is free, and each
+    scenario ends at or above `target_mwh`.
     """
 
-    today: MarketDay
+    today: Market
     devices: Ints  # the owner's, among the case's devices
     morning_mwh: Floats  # (owned devices,)
     target_mwh: Floats
-    tomorrow: tuple[MarketDay, ...] = ()
+    tomorrow: tuple[Market, ...] = ()
     risk: Risk | None = None
+    # The owner's, among the farms and other plants. Their profit counts, and it may offer less.
+    plants: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
+    reserves: bool = False  # whether its devices offer the reserves that the markets buy
 
     @property
-    def markets(self) -> tuple[MarketDay, ...]:
+    def markets(self) -> tuple[Market, ...]:
         return (self.today, *self.tomorrow)
 
     @property
@@ -37,36 +42,57 @@ class BiddingProblem:
         above = self.morning_mwh - self.target_mwh
         return bool(((above if self.tomorrow else -np.abs(above)) > -1e-7).all())
 
-    def matrix(self, market: MarketDay) -> Staircase:
-        """One of the markets, with the owner's devices dispatched at cost within their limits."""
+    def limits(self, market: Market) -> ChargeLimits:
+        """On the charge of the owner's devices in one of the markets."""
         stores = market.assets.stores
         least, most = self.target_mwh, stores.energy_mwh[self.devices]
         if not self.tomorrow:
             most = self.target_mwh
-        elif market is self.today:
-            least = least_before(stores, self.tomorrow[0].hours, self.devices, self.target_mwh)
+        elif market is self.today:  # from any less, tomorrow's end could not be reached
+            gain = stores.reach_mwh(self.tomorrow[0].window.hours)[1][self.devices]
+            least = np.maximum(self.target_mwh - gain, 0.0)
         limits = ChargeLimits.untracked(stores.initial_soc_mwh)
-        limits = limits.tracking(self.devices, self.morning_mwh, least, most)
-        return market.dispatching(self.devices).matrix(limits)
+        return limits.tracking(self.devices, self.morning_mwh, least, most)
+
+    def matrix(self, market: Market) -> Staircase:
+        """One of the markets, with the owner's devices dispatched at cost within their limits."""
+        lp = market.dispatching(self.devices, self.reserves).matrix(self.limits(market))
+        if market is not self.today and market.reserves:  # its opening charge is not known yet
+            opening = lp.at.rows("charge_at_start", "room_at_start", steps=FIRST)
+            lp.row_lower[opening], lp.row_upper[opening] = -np.inf, np.inf
+        return lp
+
+    def position(self, market: Market) -> Position:
+        """What the owner trades in one of the markets."""
+        return Position(market, self.matrix(market), self.devices, self.plants, self.reserves)
 
     def prices_given(self, net_mw: Floats) -> Floats:
         """Today's prices at the owner's devices if it injects this, in the same shape."""
-        lp, at = self.today.matrix(), self.today.layout
-        columns = at.discharge.start + self.devices
-        lp.lower[:, columns] = lp.upper[:, columns] = net_mw
-        prices = at.prices(start_program(lp, at).solve().duals)
+        lp = self.today.matrix()
+        own = lp.at.columns("discharge", of=self.devices)
+        lp.lower[own] = lp.upper[own] = net_mw
+        prices = self.today.prices(start_program(lp).solve())
         return prices[:, self.today.assets.stores.bus[self.devices]]
 
+    def plan(
+        self, positions: Sequence[Floats], profits_usd: Sequence[float], engine: str, status: str
+    ) -> "Plan":
+        """From each market's position and profit, today's first."""
+        count, today_usd = len(self.devices), profits_usd[0]
+        return Plan(
+            net_mw=positions[0][:, :count],
+            profit_usd=today_usd,
+            objective_usd=self.objective_usd(today_usd, np.array(profits_usd[1:])),
+            engine=engine,
+            status=status,
+            tomorrow_mw=tuple(mw[:, :count] for mw in positions[1:]),
+            tomorrow_usd=tuple(profits_usd[1:]),
+            further_mw=tuple(mw[:, count:] for mw in positions),
+        )
+
     def objective_usd(self, today_usd: float, tomorrow_usd: Floats) -> float:
-        """(5.27)"""
+        """Today's profit, plus what the scenarios' profits are worth under the owner's risk."""
         return today_usd + (self.risk.value_usd(tomorrow_usd) if self.risk else 0.0)
-
-
-def least_before(stores: Stores, hours: int, devices: Ints, end_mwh: Floats) -> Floats:
-    """The least charge from which full power reaches `end_mwh` within these hours."""
-    gain = hours * stores.power_mw * stores.charge_efficiency
-    least: Floats = np.maximum(end_mwh - gain[devices], 0.0)
-    return least
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +101,26 @@ class Plan:
 
     net_mw: Floats  # (hours, owned devices), today
     profit_usd: float  # today
-    objective_usd: float  # (5.27)
+    objective_usd: float  # with the value of tomorrow
     engine: str
     status: str
     bound_usd: float = np.nan  # on the objective
     tomorrow_mw: tuple[Floats, ...] = ()  # each scenario's, like net_mw
     tomorrow_usd: tuple[float, ...] = ()
+    # The rest of the position today and in each scenario: plants' output, then reserves.
+    further_mw: tuple[Floats, ...] = ()
+
+    def position_mw(self, index: int, position: Position) -> Floats:
+        """In one market, counted from today. A plan of devices alone leaves the plants be."""
+        mw = np.zeros_like(position.most_mw)
+        mw[:, position.plants] = position.most_mw[:, position.plants]
+        mw[:, position.devices] = (self.net_mw, *self.tomorrow_mw)[index]
+        if self.further_mw:
+            mw[:, position.devices.stop :] = self.further_mw[index]
+        return mw
+
+
+def best_of(plans: Sequence[Plan]) -> Plan:
+    """The first whose objective is the highest, to a hundredth of a cent."""
+    most = max(plan.objective_usd for plan in plans)
+    return next(plan for plan in plans if plan.objective_usd >= most - 1e-4)

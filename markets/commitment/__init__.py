@@ -1,6 +1,6 @@
 """Unit commitment with storage under uncertain wind: four methods, a check and a Monte Carlo test.
 
-Pyomo is imported only when something is solved.
+Pyomo is imported only for a solver other than HiGHS.
 """
 
 from markets.commitment.check import check_schedule
@@ -10,7 +10,7 @@ from markets.commitment.problem import Problem, wind_bounds
 from markets.commitment.schedule import Dispatch, Schedule
 from markets.commitment.settings import CommitmentSettings, Method, MonteCarloSettings
 from markets.commitment.solve import commit
-from markets.commitment.units import hours_after, initial_hours
+from markets.formulation.units import hours_after, initial_hours
 
 __all__ = [
     "Assessment",

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from markets.arrays import Bools, Floats
-from markets.assets import Fleet
 from markets.commitment.problem import Problem
 from markets.commitment.reserve import reserve_rule
 from markets.commitment.schedule import Dispatch, Schedule
 from markets.commitment.settings import CommitmentSettings
 from markets.errors import AuditError
+from markets.formulation.units import each
+from markets.system.assets import Fleet
+from markets.system.security_check import worst_overload_mw
 
 _TOLERANCE_MW = 1e-4
 
@@ -55,23 +57,21 @@ def _within(rule: str, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> 
         raise AuditError(f"The schedule breaks {rule} by {excess[place]:.4g}, at position {place}.")
 
 
-def _of_units(problem: Problem, name: str) -> Floats:
-    return np.array([getattr(unit, name) for unit in problem.units], dtype=float)
-
-
 def check_switching(problem: Problem, schedule_on: Bools) -> tuple[Floats, Floats]:
-    """Check the minimum times, and give the start-up and no-load costs, each (hours, units)."""
-    startup_usd = np.zeros(schedule_on.shape)
+    """Check the minimum times, and give the switching and no-load costs, each (hours, units)."""
+    startup_usd, out = np.zeros(schedule_on.shape), problem.market.out
     for index, unit in enumerate(problem.units):
         name, data = problem.generators[index].name, unit.data
-        was_on, run_h = unit.initial_h > 0, abs(unit.initial_h)
+        was_on, run_h = unit.initial_h > 0, int(abs(unit.initial_h))
         for hour, on in enumerate(schedule_on[:, index].tolist()):
-            if unit.must_run and not on:
+            if out[hour, index] and on:
+                raise AuditError(f"Generator '{name}' runs during its outage, in hour {hour}.")
+            if unit.must_run and not on and not out[hour, index]:
                 raise AuditError(f"Generator '{name}' must run, but is off in hour {hour}.")
             if on != was_on:
-                if run_h < (data.min_up_h if was_on else data.min_down_h):
+                if run_h < (data.min_up_h if was_on else data.min_down_h) and not out[hour, index]:
                     raise AuditError(f"Generator '{name}' breaks a minimum time in hour {hour}.")
-                startup_usd[hour, index] = on * data.startup_usd[:run_h][-1]
+                startup_usd[hour, index] = data.startup_usd[:run_h][-1] if on else data.shutdown_usd
                 was_on, run_h = on, 0
             run_h += 1
     return startup_usd, schedule_on * np.array([u.data.no_load_usd_h for u in problem.units], float)
@@ -112,11 +112,11 @@ def check_dispatch(problem: Problem, on: Bools, dispatch: Dispatch) -> tuple[flo
     _within("the plants' limits", dispatch.plant_mw, 0, problem.plant_mw)
     _within("the limit of lost load", dispatch.lost_mw, 0, problem.sheddable_mw)
     fleet = Fleet(problem.generators, problem.buses_of(problem.generators))
-    multipliers = 1.0 if problem.multipliers is None else problem.multipliers
     running_usd = (
-        (fleet.cost_usd(dispatch.output_mw) * multipliers).sum()
+        (fleet.blocks_at(dispatch.output_mw) * problem.block_offers_usd_mwh).sum()
         + ((dispatch.charge_mw + dispatch.discharge_mw) * problem.stores.cost_usd_mwh).sum()
         + problem.spillage_usd_mwh * dispatch.spilled_mwh
+        + dispatch.further_usd
     )
     penalty_usd = (
         _penalty_usd("lost load", dispatch.lost_mw, problem.lost_load_usd_mwh)
@@ -134,23 +134,23 @@ def _penalty_usd(slack: str, used: Floats, price: float | Floats) -> float:
 
 def _ramps_mw(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
     """The most that output may rise and fall into each hour, each (hours, units)."""
-    was_on = np.vstack([_of_units(problem, "initial_h") > 0, on[:-1]])
-    up = np.where(was_on, _of_units(problem, "ramp_up_mw"), _of_units(problem, "start_mw"))
-    down = np.where(on, _of_units(problem, "ramp_down_mw"), _of_units(problem, "last_mw"))
-    free = np.isnan(_of_units(problem, "initial_mw"))
+    was_on = np.vstack([each(problem.units, "initial_h") > 0, on[:-1]])
+    up = np.where(was_on, each(problem.units, "ramp_up_mw"), each(problem.units, "start_mw"))
+    down = np.where(on, each(problem.units, "ramp_down_mw"), each(problem.units, "last_mw"))
+    free = np.isnan(each(problem.units, "initial_mw"))
     up[0, free] = down[0, free] = np.inf
     return up, down
 
 
 def _check_units(problem: Problem, on: Bools, dispatch: Dispatch) -> None:
     output, reserve = dispatch.output_mw, dispatch.reserve_mw
-    pmin, pmax = on * _of_units(problem, "pmin_mw"), on * _of_units(problem, "pmax_mw")
+    pmin, pmax = on * each(problem.units, "pmin_mw"), on * problem.offered_mw
     _within("a unit's output limits", output, pmin, pmax)
     _within("a unit's room for reserve", reserve, 0, pmax - output)
     up, down = _ramps_mw(problem, on)
-    rise = np.diff(output, axis=0, prepend=np.nan_to_num(_of_units(problem, "initial_mw"))[None])
+    rise = np.diff(output, axis=0, prepend=np.nan_to_num(each(problem.units, "initial_mw"))[None])
     _within("a ramp limit", rise, -down, up - reserve)
-    stopping = np.where(on[1:], np.inf, _of_units(problem, "stop_mw"))
+    stopping = np.where(on[1:], np.inf, each(problem.units, "stop_mw"))
     _within("a shut-down limit", (output + reserve)[:-1], -np.inf, stopping)
 
 
@@ -160,27 +160,27 @@ def _soc_mwh(problem: Problem, dispatch: Dispatch) -> Floats:
 
 def _check_storage(problem: Problem, dispatch: Dispatch) -> None:
     soc = _soc_mwh(problem, dispatch)
-    _within("a charging limit", dispatch.charge_mw, 0, problem.stores.power_mw)
-    _within("a discharging limit", dispatch.discharge_mw, 0, problem.stores.power_mw)
-    _within("a limit of stored energy", soc, 0, problem.stores.energy_mwh)
+    _within("a charging limit", dispatch.charge_mw, 0, problem.stores.charge_mw)
+    _within("a discharging limit", dispatch.discharge_mw, 0, problem.stores.discharge_mw)
+    _within("a limit of stored energy", soc, problem.stores.least_mwh, problem.stores.energy_mwh)
     target = np.where(np.isnan(problem.tonight_mwh), soc[-1], problem.tonight_mwh)
     _within("tonight's charge", soc[-1] + dispatch.unmet_mwh, target, target)
 
 
 def _check_network(problem: Problem, dispatch: Dispatch) -> None:
     network, injection = problem.network, dispatch.injection_mw(problem)
-    _within("the power balance", injection @ np.eye(network.islands)[network.island], 0, 0)
-    limit = np.where(network.in_service, network.limit_mw, 0.0)
+    _within("the power balance", network.by_island(injection), 0, 0)
+    least, most = (np.where(network.in_service, mw, 0.0) for mw in problem.market.flow_limits_mw)
     flows = np.hstack([network.line_flows(injection), dispatch.link_mw])
-    _within("a line's limit", flows, -limit, limit)
+    _within("a line's limit", flows, least, most)
+    _within("a line's limit after an outage", worst_overload_mw(network, flows)[0], 0, 0)
 
 
 def _reserve_penalty_usd(
     problem: Problem, dispatch: Dispatch, settings: CommitmentSettings
 ) -> float:
     rule = reserve_rule(problem, settings)
-    most_mw = rule.ramp_share * _of_units(problem, "ramp_up_mw")
-    _within("a unit's reserve limit", dispatch.reserve_mw, 0, most_mw)
+    _within("a unit's reserve limit", dispatch.reserve_mw, 0, rule.most_mw)
     held = dispatch.reserve_mw.sum(axis=1) + dispatch.reserve_short_mw
     needed = rule.fixed_mw + rule.wind_share * dispatch.wind_mw.sum(axis=1)
     _within("the reserve rule", held, needed, np.inf)
@@ -190,12 +190,12 @@ def _reserve_penalty_usd(
 def _check_transitions(problem: Problem, schedule: Schedule) -> None:
     central, low, high = schedule.dispatches
     up, down = _ramps_mw(problem, schedule.on)
-    stores = problem.stores
+    fall_mwh, rise_mwh = problem.stores.reach_mwh(1.0)
     for earlier, later, sign, ramp_mw, reach_mwh in (
-        (central, low, 1, up, stores.power_mw / stores.discharge_efficiency),
-        (high, low, 1, up, stores.power_mw / stores.discharge_efficiency),
-        (central, high, -1, down, stores.power_mw * stores.charge_efficiency),
-        (low, high, -1, down, stores.power_mw * stores.charge_efficiency),
+        (central, low, 1, up, fall_mwh),
+        (high, low, 1, up, fall_mwh),
+        (central, high, -1, down, rise_mwh),
+        (low, high, -1, down, rise_mwh),
     ):
         rise = later.output_mw[1:] - earlier.output_mw[:-1]
         _within("a ramp between the bounds", sign * rise, -np.inf, ramp_mw[1:])

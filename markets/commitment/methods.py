@@ -1,14 +1,11 @@
-"""The deterministic, stochastic and interval methods: what each adds to the shared model."""
+"""The deterministic, stochastic and interval methods: what each adds to the shared search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from markets.arrays import Floats
-from markets.commitment.algebra import Algebra, total
-from markets.commitment.operation import Operation
 from markets.commitment.problem import Problem
-from markets.commitment.reserve import reserve_rule
 from markets.commitment.search import Found, Search
 from markets.commitment.settings import CommitmentSettings
 
@@ -20,64 +17,52 @@ class Solved:
     proven: bool = True  # whether the cost is that of the commitment, and no underestimate
 
 
+def _weighted(search: Search, weights: Floats, gap: float) -> Solved:
+    """A dispatch without weight has only to be possible, and pays for its slacks in full."""
+    costs = (
+        weight * search.cost(copy) if weight else search.penalty(copy)
+        for copy, weight in zip(search.flat.copies, weights, strict=True)
+    )
+    search.flat.minimise(sum(costs, np.zeros(search.flat.width)))
+    return Solved(search.run(gap), weights)
+
+
 def deterministic(search: Search, problem: Problem, settings: CommitmentSettings) -> Solved:
-    """(4.8)-(4.16): the forecast, with reserve."""
-    operation = search.operate(problem.wind_mw, reserve_rule(problem, settings))
-    search.algebra.minimise(search.switching.cost_usd + operation.cost_usd)
-    return Solved(search.run(settings.gap), np.ones(1))
+    """The cost of the forecast, with reserve (4.8)-(4.16)."""
+    search.operate(problem.wind_mw)
+    return _weighted(search, np.ones(1), settings.gap)
 
 
 def stochastic(search: Search, problem: Problem, settings: CommitmentSettings) -> Solved:
-    """(3.1)-(3.22): one commitment, and the expected cost of a dispatch for each scenario."""
-    search.scale_by_largest_entries()
+    """One commitment, and the expected cost of a dispatch for each scenario (3.1)-(3.22)."""
     scenarios, probabilities = problem.weighted_scenarios()
-    possible = probabilities > 0
-    expected_usd = total(
-        probability * search.operate(wind_mw).cost_usd
-        for wind_mw, probability in zip(
-            scenarios[possible], probabilities[possible].tolist(), strict=True
-        )
-    )
-    weights = probabilities[possible]
+    for wind_mw in scenarios[probabilities > 0]:
+        search.operate(wind_mw)
+    weights = probabilities[probabilities > 0]
     if problem.serve_forecast:
-        expected_usd = expected_usd + search.operate(problem.wind_mw).penalty_usd
+        search.operate(problem.wind_mw)
         weights = np.append(weights, 0.0)
-    search.algebra.minimise(search.switching.cost_usd + expected_usd)
-    return Solved(search.run(settings.gap), weights)
+    return _weighted(search, weights, settings.gap)
 
 
 def interval(search: Search, problem: Problem, settings: CommitmentSettings) -> Solved:
-    """(3.23)-(3.31): the cost of the forecast, while both bounds stay within reach.
+    """The cost of the forecast, while both bounds of the wind stay within reach.
 
-    Where (3.26) forbids lost load, it is charged in full on each of the three dispatches.
+    From any of the three dispatches, units can rise and storage empty to the next hour of the low
+    wind, and units fall and storage fill to that of the high: (3.23)-(3.31) and (4.17)-(4.20).
     """
     low_mw, high_mw = problem.wind_range_mw(settings.interval_level)
     central, low, high = map(search.operate, (problem.wind_mw, low_mw, high_mw))
-    for earlier in (central, high):
-        _wind_falls(search.algebra, problem, earlier, low)
-    for earlier in (central, low):
-        _wind_rises(search.algebra, problem, earlier, high)
-    search.algebra.minimise(
-        search.switching.cost_usd + central.cost_usd + low.penalty_usd + high.penalty_usd
-    )
-    return Solved(search.run(settings.gap), np.array([1.0, 0.0, 0.0]))
-
-
-def _wind_falls(algebra: Algebra, problem: Problem, earlier: Operation, low: Operation) -> None:
-    """(3.28), (3.30), (4.17) and (4.19): units can rise, and storage empty, to the low case."""
-    for hour in range(1, problem.hours):
-        for unit, before in zip(low.units, earlier.units, strict=True):
-            unit.ramp_up(hour, before)
-        for index, device in enumerate(problem.storage):
-            drawn = earlier.soc[hour - 1, index] - low.soc[hour, index]
-            algebra.require(drawn <= device.power_mw / device.discharge_efficiency)
-
-
-def _wind_rises(algebra: Algebra, problem: Problem, earlier: Operation, high: Operation) -> None:
-    """(3.29), (3.31), (4.18) and (4.20): units can fall, and storage fill, to the high case."""
-    for hour in range(1, problem.hours):
-        for unit, before in zip(high.units, earlier.units, strict=True):
-            unit.ramp_down(hour, before)
-        for index, device in enumerate(problem.storage):
-            stored = high.soc[hour, index] - earlier.soc[hour - 1, index]
-            algebra.require(stored <= device.power_mw * device.charge_efficiency)
+    fall_mwh, rise_mwh = problem.stores.reach_mwh(1.0)
+    for later, other, ramp, drawn_mwh in (
+        (low, high, "rise", (-np.inf, fall_mwh)),
+        (high, low, "fall", (-rise_mwh, np.inf)),
+    ):
+        lp = later.lp.copy()
+        lp.limit("drawn", *drawn_mwh)
+        rows = np.zeros(lp.row_upper.shape, dtype=bool)
+        rows[lp.at.rows(ramp, "drawn", steps=slice(1, None))] = True
+        rows &= np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+        for earlier in (central, other):
+            search.flat.write(replace(later, lp=lp), rows, earlier)
+    return _weighted(search, np.array([1.0, 0.0, 0.0]), settings.gap)

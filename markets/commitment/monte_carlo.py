@@ -1,7 +1,6 @@
 """What a schedule costs under wind and load that it has not seen (section 3.2.3)."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import stdtrit
@@ -9,13 +8,11 @@ from scipy.special import stdtrit
 from markets.arrays import Bools, Floats
 from markets.commitment.check import check_cost, check_dispatch, check_switching
 from markets.commitment.problem import Problem
+from markets.commitment.redispatch import Redispatch, Trial
 from markets.commitment.schedule import Schedule
 from markets.commitment.settings import MonteCarloSettings
-from markets.commitment.units import starts
 from markets.errors import InputError
-
-if TYPE_CHECKING:
-    from markets.commitment.redispatch import Trial
+from markets.formulation.units import starts
 
 _WHOLE = 1e-6
 
@@ -124,15 +121,11 @@ class _Operator:
     """Meets one draw at a time with the scheduled units, and with fast ones where they help."""
 
     def __init__(self, problem: Problem, on: Bools, fast_start_h: int) -> None:
-        from markets.commitment.redispatch import Redispatch
-        from markets.commitment.switching import forced
-
         self._problem, self._on = problem, on
         fast = [max(unit.data.min_up_h, 1) <= fast_start_h for unit in problem.units]
-        may = on | (forced(problem.units, problem.hours)[1] & np.array(fast, dtype=bool))
-        lines = np.zeros(problem.network.lines, dtype=bool)
-        self._fixed = Redispatch(problem, on, on, lines)
-        self._free = self._fixed if (may == on).all() else Redispatch(problem, on, may, lines)
+        may = on | (problem.forced[1] & np.array(fast, dtype=bool))
+        self._fixed = Redispatch(problem, on, on)
+        self._free = self._fixed if (may == on).all() else Redispatch(problem, on, may)
 
     def outcome(self, wind_mw: Floats, load_mw: Floats) -> tuple[float, ...]:
         """The figures of one trial, once checked, in the order of `Assessment`."""
@@ -154,7 +147,7 @@ class _Operator:
             float(dispatch.lost_mw.sum()),
         )
 
-    def _rounded(self, relaxed: "Trial", wind_mw: Floats, load_mw: Floats) -> "Trial":
+    def _rounded(self, relaxed: Trial, wind_mw: Floats, load_mw: Floats) -> Trial:
         """A heuristic: start every unit of which the LP starts a part, or else none at all."""
         trial = relaxed
         while (np.abs(trial.on - trial.on.round()) > _WHOLE).any():

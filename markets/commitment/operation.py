@@ -1,170 +1,125 @@
-"""The second stage: the whole system's operation under one course of the wind.
+"""A problem's day as a program of the market's own parts, to be copied for each course of wind."""
 
-Power balance and flows are (3.6)-(3.11) and (4.1), storage is (4.2)-(4.7), and reserve is (4.10).
-"""
-
-from math import inf
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markets.arrays import Bools, Floats
-from markets.commitment.algebra import Algebra, Expression, Reader, priced, total
+from markets.arrays import Bools, Floats, Ints
 from markets.commitment.problem import Problem
 from markets.commitment.reserve import Reserve
 from markets.commitment.schedule import Dispatch
-from markets.commitment.switching import Switching
-from markets.commitment.thermal import Thermal
+from markets.formulation.committed import CommittedThermal
+from markets.formulation.demand import Demand
+from markets.formulation.network import Flows
+from markets.formulation.orders import Orders
+from markets.formulation.part import Part, Window, compose
+from markets.formulation.storage import ChargeLimits
+from markets.formulation.switching import Switching
+from markets.lp.builder import Builder, Term
+from markets.lp.restriction import tightened
+from markets.lp.staircase import LAST, Solution, Staircase
 
-_OVERLOAD_MW = 1e-6
+SWITCHING = ("on", "start", "stop", "colder", "leap")
+PENALISED = ("lost", "surplus", "unmet")
+_CHECKED = (*SWITCHING, *PENALISED, "corner", "charge", "discharge", "spare", "spare_short")
 
 
-def _slack(price: float | Floats, most: float | Floats) -> Floats:
-    return np.where(np.isfinite(price), most, 0.0)
+@dataclass(frozen=True, eq=False)
+class _Target:
+    """Tonight's charge, of which a part may be unmet at a price; and each step's change in it."""
+
+    problem: Problem
+    devices: Ints  # the problem's, among the market's
+
+    @property
+    def shape(self) -> Hashable:
+        return self.devices.tobytes()
+
+    def declare(self, build: Builder, step_h: float) -> None:
+        own = np.eye(len(self.problem.market.assets.storage))[self.devices]
+        build.columns("unmet", len(own))
+        build.rows("target", Term("soc", own), Term("unmet"))
+        build.rows("drawn", Term("soc", own, lag=1), Term("soc", -own))
+
+    def fill(self, lp: Staircase, window: Window) -> None:
+        target, price = self.problem.tonight_mwh, self.problem.unmet_usd_mwh
+        unmet, row = lp.at.columns("unmet", steps=LAST), lp.at.rows("target", steps=LAST)
+        lp.upper[unmet] = np.where(np.isfinite(price), np.nan_to_num(target), 0.0)
+        lp.cost[unmet] = np.where(np.isfinite(price), price, 0.0)
+        lp.row_lower[row] = np.nan_to_num(target, nan=-np.inf)
+        lp.row_upper[row] = np.nan_to_num(target, nan=np.inf)
+
+    def read(self, solution: Solution, window: Window) -> dict[str, Floats]:
+        return {"unmet_mwh": solution.value("unmet")}
 
 
 class Operation:
-    """A dispatch with its `running_usd` and, for the slacks that it uses, its `penalty_usd`.
-
-    Line limits are left out until `watch` adds them: few of them ever bind.
-    """
+    """Units run where they `must`, and can where they `may`. Each is (hours, units)."""
 
     def __init__(
-        self,
-        algebra: Algebra,
-        problem: Problem,
-        switching: Switching,
-        available_mw: Floats,
-        reserve: Reserve | None = None,
+        self, problem: Problem, must: Bools, may: Bools, reserve: Reserve | None = None
     ) -> None:
-        self._algebra, self._problem, self._switching = algebra, problem, switching
-        self.available_mw = available_mw
-        network, hours = problem.network, problem.hours
-        self.units = [
-            Thermal(algebra, unit, switching.of(index), most_reserve_mw)
-            for index, unit in enumerate(problem.units)
-            for most_reserve_mw in [reserve.ramp_share * unit.ramp_up_mw if reserve else 0.0]
+        self._problem, market = problem, problem.market
+        assets, stores = market.assets, market.assets.stores
+        self._devices = own = np.flatnonzero([each in problem.storage for each in assets.storage])
+        # Other devices keep to the problem's fixed injections, and may still hold reserve.
+        at_cost = Orders.idle(len(stores.bus), problem.hours)
+        at_cost = at_cost.replacing(own, Orders.at_cost(stores, problem.hours).of(own))
+        market = replace(market, orders=replace(at_cost, reserve=market.orders.reserve))
+        limits = ChargeLimits.untracked(stores.initial_soc_mwh).tracking(
+            own, problem.morning_mwh, np.zeros(len(own)), stores.energy_mwh[own]
+        )
+        offers = problem.block_offers_usd_mwh, problem.offered_mw
+        thermal = (
+            Switching(problem.units, must, may),
+            CommittedThermal(assets.fleet, len(market.network.island), problem.units, *offers),
+        )
+        loaded = np.flatnonzero(problem.sheddable_mw.any(axis=0))
+        prices = problem.lost_load_usd_mwh, problem.surplus_usd_mwh
+        parts: list[Part] = [
+            *(p for p in market.parts(limits, thermal) if not isinstance(p, Demand | Flows)),
+            Demand(loaded, problem.sheddable_mw, *prices),
+            Flows(problem.network, -problem.fixed_mw, market.rating_share),
+            _Target(problem, own),
+            *([reserve] if reserve else []),
         ]
-        self.wind = algebra.variables(0.0, available_mw)
-        self._plant = algebra.variables(0.0, problem.plant_mw)
-        self.lost = algebra.variables(0.0, _slack(problem.lost_load_usd_mwh, problem.sheddable_mw))
-        anywhere = np.full(problem.load_mw.shape, inf)
-        self._surplus = algebra.variables(0.0, _slack(problem.surplus_usd_mwh, anywhere))
-        link_mw = np.where(network.in_service, network.limit_mw, 0.0)[network.lines :]
-        self._link = algebra.variables(-link_mw, np.tile(link_mw, (hours, 1)))
-        self._add_storage()
-        self._add_balance()
-        self.watched: Bools = np.zeros((hours, network.lines), dtype=bool)
+        lp = compose(market.window, parts)
+        self.at, self.wind = lp.at, lp.at.columns("renewable", of=np.arange(len(problem.farms)))
+        self._further_usd = lp.cost.copy()
+        self._further_usd[lp.at.columns(*(n for n in _CHECKED if n in lp.at.column_spans))] = 0.0
+        lp.cost[self.wind] -= problem.spillage_usd_mwh
+        # What is tightened must hold for any wind and, in a Monte Carlo test, for any load.
+        loose, lost = lp.copy(), lp.at.columns("lost")
+        loose.upper[self.wind], loose.lower[lost], loose.upper[lost] = np.inf, -np.inf, np.inf
+        self._lp = tightened(loose)
+        self._lp.lower[lost], self._lp.upper[lost] = lp.lower[lost], lp.upper[lost]
 
-        spilled = float(available_mw.sum()) - total(self.wind.flat)
-        self.running_usd = (
-            total(unit.cost_usd for unit in self.units)
-            + priced(problem.stores.cost_usd_mwh, self._charge)
-            + priced(problem.stores.cost_usd_mwh, self._discharge)
-            + problem.spillage_usd_mwh * spilled
-        )
-        self.penalty_usd = (
-            priced(problem.lost_load_usd_mwh, self.lost)
-            + priced(problem.surplus_usd_mwh, self._surplus)
-            + priced(problem.unmet_usd_mwh, self._unmet)
-            + self._add_reserve(reserve)
-        )
-        none = np.empty((hours, 0), dtype=object)
-        self._blocks = np.hstack([none, *(unit.blocks for unit in self.units)])
-        self._reserve = np.hstack([none, *(unit.reserve[:, None] for unit in self.units)])
-        counts = [len(unit.blocks) for unit in problem.units]
-        self._block_unit = np.repeat(np.eye(len(counts)), counts, axis=0)  # (blocks, units)
-        self._pmin_mw = np.array([unit.pmin_mw for unit in problem.units])
+    def under(self, wind_mw: Floats) -> Staircase:
+        """The program, whose cost credits the wind that is used, and so lacks `spillable_usd`."""
+        lp = self._lp.copy()
+        lp.upper[self.wind] = wind_mw
+        return lp
 
-    @property
-    def cost_usd(self) -> Expression:
-        return self.running_usd + self.penalty_usd
+    def spillable_usd(self, wind_mw: Floats) -> float:
+        return self._problem.spillage_usd_mwh * float(wind_mw.sum())
 
-    def _add_storage(self) -> None:
-        algebra, problem = self._algebra, self._problem
-        by_hour = np.ones((problem.hours, 1))
-        self._charge = algebra.variables(0.0, by_hour * problem.stores.power_mw)
-        self._discharge = algebra.variables(0.0, by_hour * problem.stores.power_mw)
-        self.soc = algebra.variables(0.0, by_hour * problem.stores.energy_mwh)
-        short_mwh = np.nan_to_num(problem.tonight_mwh)
-        self._unmet = algebra.variables(0.0, _slack(problem.unmet_usd_mwh, short_mwh))
-        for index, device in enumerate(problem.storage):
-            before = float(problem.morning_mwh[index])
-            for hour, soc in enumerate(self.soc[:, index]):
-                stored = device.charge_efficiency * self._charge[hour, index]
-                drawn = self._discharge[hour, index] / device.discharge_efficiency
-                algebra.require(soc == before + stored - drawn)
-                before = soc
-            if not np.isnan(target := float(problem.tonight_mwh[index])):
-                algebra.require(before + self._unmet[index] == target)
-
-    def _add_balance(self) -> None:
-        problem, network = self._problem, self._problem.network
-        units = problem.buses_of(problem.generators)
-        farms, plants = problem.buses_of(problem.farms), problem.buses_of(problem.plants)
-        everywhere = range(len(network.island))
-        self._injection: list[list[Expression]] = []  # [hour][bus]
-        for hour in range(problem.hours):
-            at_bus = [[mw] for mw in problem.fixed_mw[hour].tolist()]
-            for buses, sign, flows in (
-                (units, 1, [unit.output(hour) for unit in self.units]),
-                (farms, 1, self.wind[hour]),
-                (plants, 1, self._plant[hour]),
-                (problem.stores.bus, 1, self._discharge[hour]),
-                (problem.stores.bus, -1, self._charge[hour]),
-                (everywhere, 1, self.lost[hour]),
-                (everywhere, -1, self._surplus[hour]),
-                (network.to_bus[network.lines :], 1, self._link[hour]),
-                (network.from_bus[network.lines :], -1, self._link[hour]),
-            ):
-                for bus, flow in zip(buses, flows, strict=True):
-                    at_bus[bus].append(sign * flow)
-            injection = [total(flows) for flows in at_bus]
-            self._injection.append(injection)
-            for island in range(network.islands):
-                inside = np.flatnonzero(network.island == island)
-                self._algebra.require(total(injection[bus] for bus in inside) == 0)
-
-    def _add_reserve(self, reserve: Reserve | None) -> Expression:
-        price = inf if reserve is None else reserve.short_usd_mwh
-        self._short = self._algebra.variables(0.0, _slack(price, np.full(len(self.wind), inf)))
-        if reserve is not None:
-            for hour, fixed_mw in enumerate(reserve.fixed_mw.tolist()):
-                held = total(unit.reserve[hour] for unit in self.units)
-                needed = fixed_mw + reserve.wind_share * total(self.wind[hour])
-                self._algebra.require(held + self._short[hour] >= needed)
-        return priced(price, self._short)
-
-    def watch(self, wanted: Bools) -> None:
-        """Add the limits of these (hours, lines)."""
-        network = self._problem.network
-        for hour, line in zip(*np.nonzero(wanted & ~self.watched), strict=True):
-            factors = zip(network.shift_factors[line].tolist(), self._injection[hour], strict=True)
-            flow = total(factor * injection for factor, injection in factors if factor)
-            limit, loop = float(network.limit_mw[line]), float(network.loop_flow_mw[line])
-            self._algebra.require((-limit - loop, flow, limit - loop))
-        self.watched |= wanted
-
-    def loading(self, dispatch: Dispatch) -> tuple[Bools, Bools]:
-        """The unwatched (hours, lines) that are overloaded, and those that nearly are."""
-        network = self._problem.network
-        flow_mw = np.abs(network.line_flows(dispatch.injection_mw(self._problem)))
-        limit_mw = network.limit_mw[: network.lines]
-        over, near = flow_mw > limit_mw + _OVERLOAD_MW, flow_mw > 0.9 * limit_mw
-        return over & ~self.watched, near & ~self.watched
-
-    def read(self, values: Reader) -> Dispatch:
-        above_mw = values(self._blocks) @ self._block_unit
+    def read(self, x: Floats, wind_mw: Floats) -> Dispatch:
+        at, farms = self.at, len(self._problem.farms)
+        value = Solution(at, x, x[:0], x[:0], 0.0, 0.0, x[:0]).value
+        held, output_mw = "spare" in at.column_spans, value("output")
         return Dispatch(
-            available_mw=self.available_mw,
-            wind_mw=values(self.wind),
-            plant_mw=values(self._plant),
-            output_mw=values(self._switching.on) * self._pmin_mw + above_mw,
-            reserve_mw=values(self._reserve),
-            reserve_short_mw=values(self._short),
-            charge_mw=values(self._charge),
-            discharge_mw=values(self._discharge),
-            unmet_mwh=values(self._unmet),
-            lost_mw=values(self.lost),
-            surplus_mw=values(self._surplus),
-            link_mw=values(self._link),
+            available_mw=wind_mw,
+            wind_mw=x[self.wind],
+            plant_mw=value("renewable")[:, farms:],
+            output_mw=output_mw,
+            reserve_mw=value("spare") if held else np.zeros_like(output_mw),
+            reserve_short_mw=value("spare_short")[:, 0] if held else np.zeros(len(x)),
+            charge_mw=0.0 - value("charge")[:, self._devices],
+            discharge_mw=value("discharge")[:, self._devices],
+            unmet_mwh=value("unmet")[-1],
+            lost_mw=value("lost_at_bus"),
+            surplus_mw=0.0 - value("surplus"),
+            link_mw=value("link"),
+            further_usd=float(np.vdot(self._further_usd, x)),
         )

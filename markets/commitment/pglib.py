@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from markets.case import CommitmentData, Generator, Plant
 from markets.commitment.problem import Problem
-from markets.commitment.units import UnitRules
 from markets.errors import InputError
-from markets.grid import Grid, Network
+from markets.formulation.units import UnitRules
+from markets.system.case import CommitmentData, Generator, Plant
+from markets.system.grid import Grid, Network
 
 _BUS = "system"
 _Amount = Annotated[float, Field(ge=0)]

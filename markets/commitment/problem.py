@@ -1,18 +1,24 @@
 """What the ISO knows when it commits units for a day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
-from markets.assets import Stores
-from markets.case import Case, Generator, Plant, Storage, day_of
-from markets.commitment.units import Unit, UnitRules, initial_hours, unit_of
+from markets.arrays import HOURS, Bools, Floats, Ints
 from markets.errors import InputError
-from markets.grid import Network
+from markets.formulation.market import Market
+from markets.formulation.orders import Orders
+from markets.formulation.switching import forced
+from markets.formulation.units import Unit, UnitRules, each, initial_hours, units_from
+from markets.settings import MarketSettings, NetworkSettings
+from markets.system.assets import Assets, Stores
+from markets.system.case import Case, Generator, Plant, Storage, day_of
+from markets.system.conditions import Conditions
+from markets.system.grid import Network
+from markets.system.operating_calendar import OperatingCalendar
 
 
 def _empty() -> Floats:
@@ -54,6 +60,10 @@ class Problem:
     spillage_usd_mwh: float = 0.0  # on wind, not on other plants
     reserve_mw: Floats | None = None  # (hours,): replaces the reserve rule and its time limit
     rules: tuple[UnitRules, ...] | None = None  # (generators,): replace the usual start and stop
+    offer_usd_mwh: Floats | None = None  # (hours, all generators' blocks): replaces `multipliers`
+    most_mw: Floats | None = None  # (hours, generators): of a unit that is on; default: capacity
+    posted: Market | None = None  # a simulated day's market, whose reserves and rules hold too
+    conditions: Conditions = field(default_factory=Conditions)  # by hours from the first
 
     def __post_init__(self) -> None:
         for name, things in (("wind_mw", self.farms), ("plant_mw", self.plants)):
@@ -68,9 +78,10 @@ class Problem:
         """A day of a case, from its initial state, with storage to end where it began."""
         if day < 0 or (day >= case.days and not case.repeats):
             raise InputError(f"'{case.name}' has days 0 to {case.days - 1}, not day {day}.")
-        return cls(
+        today = OperatingCalendar(case, Assets(case), NetworkSettings()).on(day, day)
+        problem = cls(
             network=Network(case.grid, np.full(len(case.grid.branches), case.rating_scale)),
-            generators=case.generators,
+            generators=today.generators or case.generators,
             load_mw=day_of(case.load_mw, day),
             farms=case.farms,
             wind_mw=day_of(case.wind_mw, day),
@@ -78,29 +89,57 @@ class Problem:
             plant_mw=day_of(case.plant_mw, day),
             storage=case.storage,
             target_soc_mwh=np.array([device.initial_soc_mwh for device in case.storage], float),
+            conditions=replace(today, first_h=today.first_h - day * HOURS),
         )
+        in_service_mw = problem.market.in_service_mw(problem.market.available_mw)
+        wind_mw, plant_mw = np.split(in_service_mw, [len(case.farms)], axis=1)
+        return replace(problem, wind_mw=wind_mw, plant_mw=plant_mw)
 
     @property
     def hours(self) -> int:
         return len(self.load_mw)
 
     @cached_property
+    def block_offers_usd_mwh(self) -> Floats:
+        """(hours, all generators' blocks)"""
+        if self.offer_usd_mwh is not None:
+            return self.offer_usd_mwh
+        times = np.ones(len(self.generators)) if self.multipliers is None else self.multipliers
+        return self.market.assets.fleet.offer_usd_mwh(self.market.cost_usd_mwh, times)
+
+    @cached_property
+    def offered_mw(self) -> Floats:
+        """(hours, generators): the most output of a unit that is on."""
+        least, most = each(self.units, "pmin_mw"), each(self.units, "pmax_mw")
+        given = self.market.offered_mw() if self.most_mw is None else self.most_mw
+        return np.minimum(np.maximum(given, least), most)
+
+    @cached_property
     def units(self) -> tuple[Unit, ...]:
-        """The generators with today's offers, ramps and carried state."""
+        """The generators with today's ramps and carried state."""
         own_mw = np.array([generator.initial_mw for generator in self.generators], dtype=float)
         output = own_mw if self.initial_mw is None else self.initial_mw
         hours = initial_hours(self.generators) if self.initial_h is None else self.initial_h
-        return tuple(
-            unit_of(
-                generator,
-                multiplier=1.0 if self.multipliers is None else float(self.multipliers[index]),
-                ramp_scale=self.ramp_scale if self.ramps else None,
-                initial_mw=float(output[index]),
-                initial_h=int(hours[index]),
-                rules=None if self.rules is None else self.rules[index],
-            )
-            for index, generator in enumerate(self.generators)
-        )
+        scale = self.ramp_scale if self.ramps else None
+        return units_from(self.generators, scale, output, hours, self.rules)
+
+    @cached_property
+    def market(self) -> Market:
+        """The market whose parts the methods compose."""
+        if self.posted is not None:
+            return self.posted
+        things = self.generators, self.load_mw, self.storage, self.farms
+        assets = Assets(Case("", self.network.grid, *things, plants=self.plants))
+        series = self.load_mw, np.hstack([self.wind_mw, self.plant_mw])
+        state = np.ones(len(self.units)), each(self.units, "initial_mw")
+        idle = Orders.idle(len(self.storage), self.hours)
+        market = Market(assets, self.network, MarketSettings(), *series, *state, idle)
+        return replace(market, conditions=self.conditions)
+
+    @property
+    def forced(self) -> tuple[Bools, Bools]:
+        """Where units must be on, and where they may be."""
+        return forced(self.units, self.market.window, self.market.out)
 
     @cached_property
     def stores(self) -> Stores:
@@ -109,18 +148,16 @@ class Problem:
     @cached_property
     def morning_mwh(self) -> Floats:
         given = self.stores.initial_soc_mwh if self.soc_mwh is None else self.soc_mwh
-        return np.clip(given, 0.0, self.stores.energy_mwh)
+        return np.clip(given, self.stores.least_mwh, self.stores.energy_mwh)
 
     @cached_property
     def tonight_mwh(self) -> Floats:
         """The targets, moved to within the devices' own reach; NaN where there is none."""
         if self.target_soc_mwh is None:
             return np.full(len(self.storage), np.nan)
-        stores = self.stores
-        most_mwh = self.hours * stores.power_mw
-        lowest = self.morning_mwh - most_mwh / stores.discharge_efficiency
-        highest = self.morning_mwh + most_mwh * stores.charge_efficiency
-        return np.clip(np.clip(self.target_soc_mwh, 0.0, stores.energy_mwh), lowest, highest)
+        (fall, rise), morning = self.stores.reach_mwh(self.hours), self.morning_mwh
+        wanted = np.clip(self.target_soc_mwh, self.stores.least_mwh, self.stores.energy_mwh)
+        return np.clip(wanted, morning - fall, morning + rise)
 
     @cached_property
     def unmet_usd_mwh(self) -> Floats:
@@ -197,6 +234,8 @@ def _check_arrays(problem: Problem) -> None:
         "soc_mwh": (devices,),
         "target_soc_mwh": (devices,),
         "reserve_mw": (hours,),
+        "offer_usd_mwh": (hours, sum(len(unit.block_mw) for unit in problem.generators)),
+        "most_mw": (hours, units),
     }
     signed = ("load_mw", "injection_mw", "initial_mw", "initial_h", "soc_mwh", "target_soc_mwh")
     for name, shape in shapes.items():
@@ -206,7 +245,7 @@ def _check_arrays(problem: Problem) -> None:
             raise InputError(f"`{name}` has the shape {np.shape(values)}, not {shape}.")
         if name not in ("initial_mw", "target_soc_mwh") and not np.isfinite(values).all():
             raise InputError(f"`{name}` holds a value that is not a finite number.")
-        if name not in signed and (np.asarray(values) < 0).any():
+        if name not in (*signed, "offer_usd_mwh", "most_mw") and (np.asarray(values) < 0).any():
             raise InputError(f"`{name}` holds a negative value.")
 
 

@@ -1,5 +1,6 @@
-"""The reserve that the deterministic method holds, (4.10) and (4.16)."""
+"""The spinning reserve that the deterministic method holds, (4.10) and (4.16)."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,19 +8,49 @@ import numpy as np
 from markets.arrays import Floats
 from markets.commitment.problem import Problem
 from markets.commitment.settings import CommitmentSettings
+from markets.formulation.part import Window
+from markets.formulation.units import each
+from markets.lp.builder import Builder, Term
+from markets.lp.staircase import Solution, Staircase
 
 
 @dataclass(frozen=True, eq=False)
 class Reserve:
+    """It has no price in the market. With output, it fits into a unit's ramp and its stop limit."""
+
+    problem: Problem
     fixed_mw: Floats  # (hours,)
     wind_share: float  # of the wind that is used
-    ramp_share: float  # of its hourly ramp that a unit may hold
+    most_mw: Floats  # (units,)
     short_usd_mwh: float
+
+    @property
+    def shape(self) -> Hashable:
+        return len(self.problem.farms), self.wind_share
+
+    def declare(self, build: Builder, step_h: float) -> None:
+        problem, units = self.problem, self.problem.units
+        build.columns("spare", len(units))
+        build.columns("spare_short", 1)
+        build.sum("raised", Term("spare"))
+        shares = np.repeat([[-self.wind_share, 0.0]], [len(problem.farms), len(problem.plants)], 1)
+        build.rows("spinning", Term("spare", np.ones((1, len(units)))), Term("spare_short"))
+        build.rows("spinning", Term("renewable", shares))
+
+    def fill(self, lp: Staircase, window: Window) -> None:
+        lp.offer("spare", 0.0, np.minimum(self.most_mw, each(self.problem.units, "range_mw")))
+        lp.offer("spare_short", 0.0, np.inf, self.short_usd_mwh)
+        lp.limit("spinning", self.fixed_mw[:, None], np.inf)
+        lp.limit("from_start", -np.inf, 0.0)  # which also keeps both within a unit's capacity
+
+    def read(self, solution: Solution, window: Window) -> dict[str, Floats]:
+        return {"spare_mw": solution.value("spare")}
 
 
 def reserve_rule(problem: Problem, settings: CommitmentSettings) -> Reserve:
     price = settings.reserve_penalty_share * problem.lost_load_usd_mwh
     if problem.reserve_mw is not None:
-        return Reserve(problem.reserve_mw, 0.0, 1.0, price)
+        return Reserve(problem, problem.reserve_mw, 0.0, np.full(len(problem.units), np.inf), price)
     for_load = settings.reserve_load_share * np.maximum(problem.load_mw, 0.0).sum(axis=1)
-    return Reserve(for_load, settings.reserve_wind_share, settings.reserve_minutes / 60, price)
+    most_mw = settings.reserve_minutes / 60 * each(problem.units, "ramp_up_mw")
+    return Reserve(problem, for_load, settings.reserve_wind_share, most_mw, price)

@@ -9,7 +9,6 @@ from math import inf
 import numpy as np
 
 from markets.arrays import Floats
-from markets.commitment.algebra import Expression, total
 from markets.commitment.methods import Solved
 from markets.commitment.problem import Problem
 from markets.commitment.redispatch import Redispatch, Trial
@@ -36,7 +35,7 @@ def robust(search: Search, problem: Problem, settings: CommitmentSettings) -> So
             fresh = game.attack(search.branch(rounded, 0.9 * settings.gap))
     assert game.best is not None
     worst = game.best[1]
-    found = Found(worst.on > 0.5, worst.cost_usd, (worst.dispatch,))
+    found = Found(worst.on > 0.5, worst.cost_usd, (worst.dispatch,), np.zeros(0))
     return Solved(found, np.ones(1), proven=game.adversary.exact)
 
 
@@ -45,13 +44,12 @@ class _Game:
 
     def __init__(self, search: Search, problem: Problem, settings: CommitmentSettings) -> None:
         self._search, self._problem, self._gap = search, problem, settings.gap
-        self._worst_usd = search.algebra.variable(-inf, inf)
-        self._spare_usd: list[Expression] = []  # by how much each known wind is not the worst
+        self._worst_usd = search.flat.add_columns(np.array([-inf]), np.array([inf]))
+        self._spare_usd: list[int] = []  # by how much each known wind is not the worst
         # With only the worst wind in the objective, the others' dispatches are all ties, on which
         # the simplex method stalls. This share of their mean breaks the ties. The master can only
         # get cheaper by it, so its bound stays true.
         self.tilt = settings.gap / 2
-        self._lines = np.zeros(problem.network.lines, dtype=bool)
         self._known: list[Floats] = []
         self.adversary = Adversary(problem, settings)
         self.best: tuple[Redispatch, Trial] | None = None
@@ -62,22 +60,26 @@ class _Game:
         return self._search.timed_out or self._search.closes(self.best[1].cost_usd, self._gap)
 
     def guard_against(self, winds_mw: list[Floats]) -> None:
-        search, algebra = self._search, self._search.algebra
+        search, flat = self._search, self._search.flat
         for wind_mw in winds_mw:
             self._known.append(wind_mw)
-            self._spare_usd.append(spare_usd := algebra.variable(0.0, inf))
-            algebra.require(self._worst_usd == search.operate(wind_mw).cost_usd + spare_usd)
+            self._spare_usd.extend(flat.add_columns(np.zeros(1), np.array([inf])))
+            row = search.cost(search.operate(wind_mw))  # its cost, plus the spare, is the worst
+            row[self._spare_usd[-1]], row[self._worst_usd] = 1.0, -1.0
+            column = np.flatnonzero(row)
+            flat.add_rows(np.zeros(1), np.zeros(1), (0 * column, column, row[column]))
             # A wind found against one commitment may also be worse for an earlier one.
             if self.best is not None:
                 redispatch, worst = self.best
                 if (trial := redispatch.solve(wind_mw)).cost_usd > worst.cost_usd:
                     self.best = redispatch, trial
-        tilt_usd = self.tilt / len(self._known) * total(self._spare_usd)
-        algebra.minimise(search.switching.cost_usd + self._worst_usd - tilt_usd)
+        cost = np.zeros(flat.width)
+        cost[self._worst_usd], cost[self._spare_usd] = 1.0, -self.tilt / len(self._known)
+        flat.minimise(cost)
 
     def attack(self, master: Found) -> list[Floats]:
         """Keep the commitment if it is the best yet, and give winds that the master lacks."""
-        redispatch = Redispatch(self._problem, master.on, master.on, self._lines)
+        redispatch = Redispatch(self._problem, master.on, master.on)
         trials = self.adversary.attack(redispatch, self._known)
         if self.best is None or trials[0].cost_usd < self.best[1].cost_usd:
             self.best = redispatch, trials[0]

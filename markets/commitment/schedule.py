@@ -28,6 +28,7 @@ class Dispatch:
     lost_mw: Floats  # (hours, buses)
     surplus_mw: Floats  # (hours, buses)
     link_mw: Floats  # (hours, links)
+    further_usd: float = 0.0  # of the market's other parts, such as its reserves, as solved
 
     @property
     def spilled_mwh(self) -> float:
@@ -68,7 +69,7 @@ class Schedule:
     bound_usd: float | None  # None if time ran out before any bound was known
     on: Bools  # (hours, units)
     started: Bools  # (hours, units)
-    startup_usd: Floats  # (hours, units)
+    startup_usd: Floats  # (hours, units), with the cost of any stop
     no_load_usd: Floats  # (hours, units)
     final_h: Ints  # (units,): hours on (+) or off (-) after the last hour
     dispatches: tuple[Dispatch, ...]

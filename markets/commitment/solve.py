@@ -6,26 +6,26 @@ from typing import get_args
 import numpy as np
 
 from markets.commitment.check import check_schedule
+from markets.commitment.methods import deterministic, interval, stochastic
 from markets.commitment.problem import Problem
+from markets.commitment.reserve import reserve_rule
+from markets.commitment.robust import robust
 from markets.commitment.schedule import Schedule, Status
+from markets.commitment.search import Search
 from markets.commitment.settings import CommitmentSettings, Method
-from markets.commitment.units import hours_after, starts
 from markets.errors import InputError
+from markets.formulation.units import hours_after, starts
 
 
 def commit(
     problem: Problem, method: Method = "deterministic", settings: CommitmentSettings | None = None
 ) -> Schedule:
     """The cheapest schedule by this method, within the gap or the time limit, once checked."""
-    # Pyomo takes a second to import, which a run without commitment should not pay.
-    from markets.commitment.methods import deterministic, interval, stochastic
-    from markets.commitment.robust import robust
-    from markets.commitment.search import Search
-
     if method not in get_args(Method):
         raise InputError(f"No method is named '{method}'. Choose: {', '.join(get_args(Method))}.")
     settings = settings or CommitmentSettings()
-    search = Search(problem, settings)
+    reserve = reserve_rule(problem, settings) if method == "deterministic" else None
+    search = Search(problem, settings, reserve)
     methods = {run.__name__: run for run in (deterministic, stochastic, interval, robust)}
     solved = methods[method](search, problem, settings)
     on, cost_usd = solved.found.on, solved.found.cost_usd

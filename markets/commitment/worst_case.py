@@ -14,7 +14,7 @@ from markets.arrays import Floats, Ints
 from markets.commitment.problem import Problem
 from markets.commitment.redispatch import Redispatch, Trial
 from markets.commitment.settings import CommitmentSettings
-from markets.highs import Entries, Highs
+from markets.lp.highs import Entries, Highs
 
 _MOST_LISTED = 1000
 _RANDOM_STARTS = 4
@@ -79,7 +79,7 @@ class Adversary:
         """Alternate between the dispatch and the wind that its prices make worst."""
         trial = redispatch.solve(wind_mw)
         while True:
-            following = redispatch.solve(self._steepest(redispatch.wind_usd_mwh()))
+            following = redispatch.solve(self._steepest(trial.wind_usd_mwh))
             if following.cost_usd <= trial.cost_usd + 1e-7 * max(abs(trial.cost_usd), 1.0):
                 return trial
             trial = following

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from markets.case import Case
 from markets.errors import InputError
-from markets.readers.findings import Findings
-from markets.readers.table import Column, Table
-from markets.validation import find_problems
+from markets.readers.tabular.findings import Findings
+from markets.readers.tabular.table import Column, Table
+from markets.system.case import Case
+from markets.system.validation import find_problems
 
 
 @dataclass(frozen=True)

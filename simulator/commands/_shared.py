@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 if TYPE_CHECKING:
-    from simulator.config import Config
+    from simulator.config.settings import Config
+
+_Settings = TypeVar("_Settings")
+_FLAGS = {"time_limit_s": "time_limit", "fast_start_h": "fast_start", "model": "wind_model"}
 
 ConfigFile = Annotated[
     Path | None, typer.Argument(metavar="[CONFIG.toml]", help="Default: the built-in settings.")
@@ -27,12 +30,27 @@ ResultsFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A results fo
 
 def configured(file: Path | None, assignments: list[str] | None, **options: int | None) -> "Config":
     """The file's settings, then those of --set, then the options that were given."""
-    from simulator.config import Config
-    from simulator.dotted import parse_assignments
+    from simulator.config.dotted import parse_assignments
+    from simulator.config.settings import Config
 
     settings = parse_assignments(assignments or ())
     settings |= {key: value for key, value in options.items() if value is not None}
     return Config.from_file(file, settings) if file else Config.from_table({}, settings)
+
+
+def valid(kind: type[_Settings], **values: Any) -> _Settings:
+    """Settings from options. A bad value is refused by the name of its flag."""
+    from pydantic import ValidationError
+
+    from markets.errors import InputError
+
+    try:
+        return kind(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = str(first["loc"][0])
+        option = _FLAGS.get(field, field).replace("_", "-")
+        raise InputError(f"--{option} {first['input']}: {first['msg']}.") from None
 
 
 @contextmanager

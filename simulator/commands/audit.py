@@ -7,7 +7,7 @@ from simulator.commands._shared import Json, ResultsFolder
 
 def command(folder: ResultsFolder, as_json: Json = False) -> None:
     """Re-check the physics, prices and accounts of a stored run, and that it is unchanged."""
-    from simulator.verify import audit_results
+    from simulator.results.verify import audit_results
 
     days = audit_results(folder)
     print(

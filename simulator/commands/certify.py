@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from simulator.commands._shared import Json
+
 if TYPE_CHECKING:
-    from simulator.certify import Certificate
+    from simulator.analysis.certify import Certificate
 
 _ROW = "{:>4}  {:<10} {:>14} {:>12} {:>12} {:>12} {:>8}  {}"
 _HEADER = ("day", "owner", "planned profit", "objective", "best found", "bound", "gap", "status")
@@ -31,12 +33,12 @@ def command(
     kkt: Annotated[
         bool, typer.Option("--kkt", help="Use the KKT program even where price regions apply.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Solve stored days' bidding problems exactly, and compare the plans with the bounds."""
     from markets.errors import AuditError
-    from simulator.certify import certify, parse_days
-    from simulator.results import load_results
+    from simulator.analysis.certify import certify, parse_days
+    from simulator.results.reader import load_results
 
     results = load_results(folder)
     given = {"time_limit_s": time_limit, "gap": gap, "solver": solver, "big_m_scale": big_m_scale}

@@ -2,16 +2,14 @@
 
 import json
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
+from simulator.commands._shared import Json
 
-class Susceptance(StrEnum):
-    MATPOWER = "matpower"
-    POWERMODELS = "powermodels"
+Susceptance = Literal["matpower", "powermodels"]
 
 
 def command(
@@ -19,11 +17,11 @@ def command(
     susceptance: Annotated[
         Susceptance,
         typer.Option(help="matpower: 1/(x tap), with phase shifts. powermodels: x/(r² + x²)."),
-    ] = Susceptance.MATPOWER,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    ] = "matpower",
+    as_json: Json = False,
 ) -> None:
     """Solve one hour's DC optimal power flow of a MATPOWER case, with every unit on."""
-    result = _clear(case, susceptance.value)
+    result = _clear(case, susceptance)
     for note in result["notes"]:
         print(f"Note: {note}", file=sys.stderr)
     if as_json:
@@ -31,17 +29,17 @@ def command(
         return
     prices, binding = result["lmp_usd_mwh"].values(), result["binding"]
     shown = ", ".join(binding[:8]) + (f" and {len(binding) - 8} more" if len(binding) > 8 else "")
-    print(f"Case       {result['case']} ({len(prices):,} buses, {susceptance.value} susceptance)")
+    print(f"Case       {result['case']} ({len(prices):,} buses, {susceptance} susceptance)")
     print(f"Cost       {result['objective_usd']:,.2f} $/h")
     print(f"Load       {result['load_mw']:,.1f} MW")
     print(f"Prices     {min(prices):,.2f} to {max(prices):,.2f} $/MWh")
     print(f"At limits  {shown or 'no line'}")
 
 
-def _clear(path: Path, susceptance: Literal["matpower", "powermodels"]) -> dict[str, Any]:
+def _clear(path: Path, susceptance: Susceptance) -> dict[str, Any]:
     from markets.errors import InputError
-    from markets.readers.matpower import read_snapshot
-    from markets.snapshot import clear_snapshot
+    from markets.operation.snapshot import clear_snapshot
+    from markets.readers.matpower.reader import read_snapshot
 
     if path.suffix.casefold() not in (".m", ".gz") and not path.is_file():
         raise InputError(f"{path} is no MATPOWER .m file. For other cases, use `gridbid run`.")

@@ -2,38 +2,29 @@
 
 import json
 import sys
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-if TYPE_CHECKING:
-    from pydantic import BaseModel
+from simulator.commands._shared import Json, valid
 
+if TYPE_CHECKING:
     from simulator.commitment import CommittedDay
 
-_Settings = TypeVar("_Settings", bound="BaseModel")
 _STATUS = {
     "optimal": "within the gap",
     "heuristic": "within the gap on the worst wind found, which is not proved the worst",
     "time_limit": "the best schedule found in time",
 }
 
-
-class Method(StrEnum):
-    DETERMINISTIC = "deterministic"
-    STOCHASTIC = "stochastic"
-    INTERVAL = "interval"
-    ROBUST = "robust"
+Method = Literal["deterministic", "stochastic", "interval", "robust"]
 
 
 def command(
     case: Annotated[
         str, typer.Argument(help="rts24, rts73, rts-gmlc, a case folder or a PGLib-UC .json file.")
     ],
-    method: Annotated[Method, typer.Option(help="How to meet uncertain wind.")] = (
-        Method.DETERMINISTIC
-    ),
+    method: Annotated[Method, typer.Option(help="How to meet uncertain wind.")] = "deterministic",
     day: Annotated[int, typer.Option(help="The day, counted from 0.")] = 0,
     gap: Annotated[float, typer.Option(help="Stop at this (cost - bound) / cost.")] = 0.01,
     time_limit: Annotated[
@@ -65,7 +56,7 @@ def command(
         int, typer.Option(help="A test may start units with at most this minimum up-time, h.")
     ] = 3,
     seed: Annotated[int, typer.Option(help="Seed of the wind and load draws.")] = 1,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Commit units for one day, and optionally test the schedule on unseen wind and load."""
     from markets.commitment import CommitmentSettings, MonteCarloSettings
@@ -75,8 +66,8 @@ def command(
     test = None
     if trials is not None or precision is not None:
         wanted = {} if precision is None else {"precision": precision}
-        test = _valid(MonteCarloSettings, trials=trials, fast_start_h=fast_start, **wanted)
-    settings = _valid(
+        test = valid(MonteCarloSettings, trials=trials, fast_start_h=fast_start, **wanted)
+    settings = valid(
         CommitmentSettings,
         solver=solver,
         gap=gap,
@@ -87,10 +78,10 @@ def command(
     )
     committed = commit_day(
         case,
-        method.value,
+        method,
         day=day,
         settings=settings,
-        wind=_valid(
+        wind=valid(
             WindSettings, model=wind_model, scenarios=scenarios, keep=keep, reduction=reduction
         ),
         seed=seed,
@@ -103,25 +94,6 @@ def command(
         print(f"Note: {note}", file=sys.stderr)
     result = {"case": case, "day": day, **_result(committed)}
     print(json.dumps(result) if as_json else "\n".join(_lines(result)))
-
-
-def _valid(kind: type[_Settings], **values: Any) -> _Settings:
-    from pydantic import ValidationError
-
-    from markets.errors import InputError
-
-    try:
-        return kind(**values)
-    except ValidationError as error:
-        first = error.errors()[0]
-        field = str(first["loc"][0])
-        renamed = {
-            "time_limit_s": "time_limit",
-            "fast_start_h": "fast_start",
-            "model": "wind_model",
-        }
-        option = renamed.get(field, field).replace("_", "-")
-        raise InputError(f"--{option} {first['input']}: {first['msg']}.") from None
 
 
 def _result(committed: "CommittedDay") -> dict[str, Any]:

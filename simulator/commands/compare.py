@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from simulator.commands._shared import ConfigFile, Days, Json, Seed, Set, configured, progress_bar
+from simulator.commands._what_if import Replications, what_if
 
 
 def command(
@@ -19,21 +20,46 @@ def command(
         list[str] | None,
         typer.Option(help="Compare this one, or file.py:Class; repeat it. Default: all built in."),
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="Compare these values of any setting; repeat it."),
+    ] = None,
+    replications: Replications = None,
     workers: Annotated[int | None, typer.Option(help="Runs at once. Default: the cores.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted one.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier one.")] = False,
     market_power: Annotated[
-        bool, typer.Option(help="Measure every owner's, in the price-makers' runs.")
-    ] = True,
+        bool | None,
+        typer.Option(help="Measure every owner's, in the price-makers' runs. Default: yes."),
+    ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
     as_json: Json = False,
 ) -> None:
-    """Run the same days under each storage strategy, and show who gains and who pays."""
+    """Run the same days under each storage strategy, or any other settings, and show who gains."""
     from agents.settings import STRATEGIES
+    from markets.errors import InputError
+    from simulator.analysis.market_power import stored_power
+    from simulator.common.spreadsheet import records
     from simulator.comparer import compare
-    from simulator.power import stored_power
-    from simulator.spreadsheet import records
 
+    if vary or replications is not None:
+        if strategy or not vary:
+            listed = ",".join(strategy or STRATEGIES)
+            raise InputError(f"Here the strategies go under --vary storage.strategy={listed}")
+        if market_power:
+            raise InputError("--vary measures no market power. Use `gridbid power` on a run of it.")
+        given = [f"{key}={n}" for key, n in (("days", days), ("seed", seed)) if n is not None]
+        options = {"workers": workers, "resume": resume, "overwrite": overwrite, "report": report}
+        what_if(
+            config,
+            out,
+            vary,
+            [*(assignments or ()), *given],
+            as_json,
+            replications=replications,
+            **options,
+        )
+        return
     settings = configured(config, assignments, days=days, seed=seed)
     with progress_bar("days") as progress:
         comparison = compare(
@@ -43,7 +69,7 @@ def command(
             workers=workers,
             resume=resume,
             overwrite=overwrite,
-            market_power=market_power,
+            market_power=market_power is not False,
             report=report,
             progress=progress,
         )

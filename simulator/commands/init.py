@@ -9,11 +9,11 @@ import typer
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")],
     case: Annotated[
-        str, typer.Option(help="rts24, rts73, rts-gmlc, a folder or a .m file.")
+        str, typer.Option(help="rts24, rts73, rts-gmlc, a folder, a .m file or a PyPSA network.")
     ] = "rts24",
 ) -> None:
     """Write a commented configuration, and a case folder to edit."""
-    from simulator.template import CASE, CONFIG, write_project
+    from simulator.config.template import CASE, CONFIG, write_project
 
     write_project(folder, case)
     print(

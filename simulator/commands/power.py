@@ -14,10 +14,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Measure each owner's market power in a stored run, or in every run of a comparison."""
-    from simulator.comparison import runs_in
-    from simulator.power import market_power
+    from simulator.analysis.comparison import runs_in
+    from simulator.analysis.market_power import market_power
+    from simulator.common.spreadsheet import records
     from simulator.report import write_report
-    from simulator.spreadsheet import records
 
     data = {}
     for name, results in runs_in(folder).items():

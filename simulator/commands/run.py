@@ -10,7 +10,7 @@ import typer
 from simulator.commands._shared import ConfigFile, Days, Json, Seed, Set, configured, progress_bar
 
 if TYPE_CHECKING:
-    from simulator.results import Results
+    from simulator.results.reader import Results
 
 _OWNERS_SHOWN = 8  # of one kind; more are shown as their total
 
@@ -46,32 +46,46 @@ def command(
 
 
 def _overview(results: "Results") -> str:
-    summary, ledger = results.summary, results.ledger
+    from simulator.analysis.batteries import battery_figures, battery_table
+
+    summary, ledger, market = results.summary, results.ledger, results.config.market
     rows: list[tuple[str, float, str]] = []
+    columns = ["profit_usd", "adjusted_profit_usd", "valued_profit_usd"]
     for kind, owners in ledger.groupby("kind", sort=False):
-        totals = owners.groupby("owner", sort=False)[["profit_usd", "adjusted_profit_usd"]].sum()
+        totals = owners.groupby("owner", sort=False)[columns].sum(min_count=1)
         if len(totals) > _OWNERS_SHOWN:
             totals = totals.sum().to_frame(f"{len(totals)} owners").T
-        for owner, (cash, adjusted) in totals.iterrows():
+        for owner, (cash, adjusted, valued) in totals.iterrows():
             rows.append((f"{kind.capitalize()} profit" + f", {owner}" * (owner != kind), cash, "$"))
             if kind == "storage":
                 rows.append(("  adjusted for stored energy", adjusted, "$"))
+                rows += [("  with that at its own prices", valued, "$")] * (valued == valued)
+    price = f"mean price {summary['mean_lmp_usd_mwh']:.2f} $/MWh"
+    if market.real_time:
+        price += f" a day ahead, {summary['real_time_mean_lmp_usd_mwh']:.2f} in real time"
+    reserves = "reserve_prices" in results.tables
     rows += [
         (
             "Load paid",
             summary["load_payment_usd"],
-            f"$ (mean price {summary['mean_lmp_usd_mwh']:.2f} $/MWh)",
+            f"$ ({price})",
         ),
-        *[("  of which uplift", summary["uplift_usd"], "$")]
-        * (results.config.market.commitment != "none"),
+        *[("  of which uplift", summary["uplift_usd"], "$")] * (market.commitment != "none"),
+        *[("  of which reserves", summary["reserve_payment_usd"], "$")] * reserves,
         ("Production cost", summary["production_cost_usd"], "$"),
         ("Congestion rent", summary["congestion_rent_usd"], "$"),
         ("Congested hours", summary["congested_hours"], f"of {24 * summary['days']:,}"),
         ("Curtailed", summary["curtailed_mwh"], "MWh"),
         ("Lost load", summary["lost_load_mwh"], "MWh"),
+        *[("Reserve shortfall", summary["reserve_shortfall_mwh"], "MWh")] * reserves,
+        *[("CO2", summary["co2_t"], "t")] * bool(summary["co2_t"]),
     ]
     width = max(len(label) for label, _, _ in rows)
+    if len(results.plans):  # a change of 1e-9 in a cost moves a price-maker's year by 1e-4
+        rows = [(label, float(f"{v:.4g}") if abs(v) >= 1e5 else v, unit) for label, v, unit in rows]
     lines = [f"{label:<{width}} {round(value):>15,} {unit}" for label, value, unit in rows]
     days = f"{summary['days']} day" + "s" * (summary["days"] != 1)
     title = f"{days} of {Path(results.config.case).name}, each audited"
+    if summary["storage_discharged_mwh"] or summary["storage_profit_usd"]:
+        lines += ["", str(battery_table(battery_figures(results), _OWNERS_SHOWN))]
     return "\n".join([title, "", *lines, "", f"Results are in {results.folder}"])

@@ -39,6 +39,11 @@ class DateOrder(StrEnum):
     MDY = "mdy"
 
 
+class Edge(StrEnum):
+    START = "start"
+    END = "end"
+
+
 @command.command()
 def generate(
     file: Annotated[Path, typer.Argument(metavar="HISTORY.csv", help="Time, then each farm.")],
@@ -71,19 +76,23 @@ def generate(
     date_order: Annotated[DateOrder | None, typer.Option(help="Day or month first.")] = None,
     seed: Seed = 1,
     as_json: Json = False,
+    stamps_at: Annotated[
+        Edge | None, typer.Option(help="The edge of its interval that a stamp marks.")
+    ] = None,
 ) -> None:
     """Draw scenarios of one day from the days before it. If that day is known, score them."""
     from markets.errors import InputError
     from markets.readers import read_series
     from scenarios import QuantileBoosting, ScenarioSet
-    from simulator import scenario_files as files
+    from simulator.commands import _scenario_files as files
 
     files.check_outputs([out, bands], [file, forecast])
     if bands and model is Model.QUANTILES:
         raise InputError("--bands are taken from scenarios; quantiles are bounds already.")
     order: Any = date_order.value if date_order else None
+    edge: Any = stamps_at.value if stamps_at else None
     measured, *foreseen = (
-        read_series(path, gaps=True, timezone=timezone, date_order=order)
+        read_series(path, gaps=True, timezone=timezone, date_order=order, stamps_at=edge)
         for path in filter(None, [file, forecast])
     )
     for note in (note for series in (measured, *foreseen) for note in series.notes):
@@ -133,7 +142,7 @@ def reduce(
 ) -> None:
     """Keep a few scenarios, by unscaled Euclidean distance, with the probabilities of all."""
     import scenarios
-    from simulator import scenario_files as files
+    from simulator.commands import _scenario_files as files
 
     files.check_outputs([out], [file])
     table = files.read_scenarios(file, cost)
@@ -162,7 +171,7 @@ def _generator(
     model: Model, assignments: list[str], lead_hours: int, seed: int
 ) -> "Ensemble | Arma | QuantileBoosting":
     import scenarios
-    from simulator.scenario_files import parse_settings
+    from simulator.commands._scenario_files import parse_settings
 
     lead = scenarios.Lead(lead_hours)
     if model is Model.ARMA:

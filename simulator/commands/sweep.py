@@ -1,18 +1,18 @@
 """`gridbid sweep`"""
 
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from simulator.commands._shared import Json, Set, progress_bar
+from simulator.commands._what_if import Replications, exit_on_failures
 
 if TYPE_CHECKING:
     from simulator.sweeps import SweepResults
 
-_ROWS_SHOWN, _FAILURES_SHOWN = 24, 5
+_ROWS_SHOWN = 24
 _FIGURES = ("storage_profit_adjusted_usd", "production_cost_usd")
 
 
@@ -28,6 +28,7 @@ def command(
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
     ] = None,
     assignments: Set = None,
+    replications: Replications = None,
     keep: Annotated[
         str, typer.Option(help="Of each point: all, summary, or tables such as daily,prices.")
     ] = "all",
@@ -39,7 +40,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run a grid or a list of settings, in parallel."""
-    from simulator.dotted import parse_assignments
+    from simulator.config.dotted import parse_assignments
     from simulator.sweeps import sweep
 
     with progress_bar("points") as progress:
@@ -47,6 +48,7 @@ def command(
             file,
             out,
             settings=parse_assignments(assignments or ()),
+            replications=replications,
             keep=[name.strip() for name in keep.split(",")],
             workers=workers,
             scheduler=scheduler,
@@ -57,9 +59,7 @@ def command(
         )
     counts = {"points": len(results.table), "failed": len(results.failed)}
     print(json.dumps(counts | {"folder": str(out)}) if as_json else _overview(results))
-    if counts["failed"]:
-        _show_failures(results)
-        raise typer.Exit(1)
+    exit_on_failures(results)
 
 
 def _overview(results: "SweepResults") -> str:
@@ -71,12 +71,5 @@ def _overview(results: "SweepResults") -> str:
         na_rep="",
         formatters=dict.fromkeys(_FIGURES, "{:,.0f}".format),
     )
-    return f"{text}\n\nResults are in {results.folder}"
-
-
-def _show_failures(results: "SweepResults") -> None:
-    from simulator.sweeps.grid import describe
-
-    for row in results.failed.head(_FAILURES_SHOWN).to_dict("records"):
-        at = describe({key: row[key] for key in results.keys})
-        print(f"Error: at {at}: {row['error']}", file=sys.stderr)
+    parts = results._text.parts()[1:] if len(results.differences) else []
+    return "\n\n".join([text, *map(str, parts), f"Results are in {results.folder}"])

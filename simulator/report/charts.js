@@ -7,6 +7,7 @@ const INK = "#1c2530", GREY = "#b9c1cb";
 const PRICE_COLOURS = [[0, "#2c5aa0"], [0.3, "#8fc1de"], [0.55, "#fbf3c4"], [0.8, "#f39b52"], [1, "#b2182b"]];
 const HOURS = [...Array(24).keys()];
 const MARKETS = ["day-ahead", "real-time"];
+const DOUBLE_CLICK_MS = 400;
 
 const element = (id) => document.getElementById(id);
 const figure = (value, digits = 2) =>
@@ -19,6 +20,7 @@ const smallest = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 
 // Plotly reads tags, entities and %{fields} in its labels. Every name goes through here.
 const plain = (name) => name.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
+const unescaped = (label) => label.replace(/&#(\d+);/g, (_, code) => String.fromCharCode(code));
 const brief = (name) => plain(name.length > 28 ? `${name.slice(0, 27)}…` : name);
 
 async function unpack(text) {
@@ -39,23 +41,124 @@ function axis(title, more = {}) {
 }
 
 const dayAxis = (run) => axis("Day", { showgrid: false, zeroline: false, ...(run.days.length < 12 && { tickvals: run.days }) });
-const hourAxis = () => axis("Hour", { range: [-0.5, 23.5], dtick: 3, showgrid: false, zeroline: false });
 
 function line(name, x, y, colour, more = {}) {
   const mode = x.length < 3 ? "lines+markers" : "lines";
   return { name, x, y, mode, ...more, line: { color: colour, width: 2, ...more.line } };
 }
 
-function draw(id, traces, layout, onClick) {
+// `tables` gives the chart's values as lists of rows, where they cannot be read off its traces.
+function draw(id, traces, layout, onClick, tables) {
   const shared = {
     margin: { l: 10, r: 10, t: 10, b: 10 },
     font: { family: "system-ui, Arial, sans-serif", size: 12, color: INK },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     hoverlabel: { namelength: -1 },
   };
-  Plotly.react(id, traces, { ...shared, ...layout }, { responsive: true, displayModeBar: false });
-  element(id).removeAllListeners("plotly_click");
-  if (onClick) element(id).on("plotly_click", (event) => onClick(event.points[0]));
+  const chart = element(id), fresh = !chart.data;
+  Plotly.react(id, traces, { ...shared, ...layout }, { responsive: true, displayModeBar: false, doubleClickDelay: DOUBLE_CLICK_MS });
+  if (fresh) {
+    listen(chart);
+    addTools(chart);
+  }
+  chart.onPoint = onClick;
+  chart.tables = tables ?? (() => [tableOf(traces, layout)]);
+  chart.tools.hidden = !traces.length;
+  showValues(chart);
+}
+
+function listen(chart) {
+  // A click counts only once it is clear that it is no half of a double click, which resets the zoom.
+  let waiting, doubled = false;
+  chart.addEventListener("mousedown", () => {
+    clearTimeout(waiting);
+    doubled = false;
+  }, true);
+  chart.on("plotly_doubleclick", () => {
+    clearTimeout(waiting);
+    doubled = true;
+  });
+  chart.on("plotly_click", ({ points }) => {
+    if (!doubled) waiting = setTimeout(() => chart.onPoint?.(points[0]), DOUBLE_CLICK_MS);
+  });
+  // Plotly never sees a finger, so a swipe scrolls the page. A tap still arrives, as a click.
+  chart.addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
+  // Paper has another width than the screen, and a drawing needs a view box to shrink to it.
+  addEventListener("beforeprint", () => {
+    for (const svg of chart.querySelectorAll(".main-svg")) {
+      const size = ["width", "height"].map((side) => svg.getAttribute(side));
+      svg.setAttribute("viewBox", `0 0 ${size.join(" ")}`);
+      chart.style.setProperty("--shape", size.join(" / "));
+    }
+  });
+  addEventListener("afterprint", () => chart.querySelectorAll(".main-svg").forEach((svg) => svg.removeAttribute("viewBox")));
+}
+
+function addTools(chart) {
+  const title = () => chart.closest("figure").querySelector("h3").textContent;
+  const button = (text, label, onclick) => Object.assign(document.createElement("button"), { textContent: text, ariaLabel: `${label}: ${title()}`, onclick });
+  chart.values = Object.assign(document.createElement("div"), { className: "values", hidden: true, tabIndex: 0, role: "region", ariaLabel: `Values: ${title()}` });
+  const toggle = button("Table", "Table", () => {
+    toggle.ariaExpanded = chart.values.hidden;
+    chart.values.hidden = !chart.values.hidden;
+    showValues(chart);
+  });
+  toggle.ariaExpanded = false;
+  chart.tools = Object.assign(document.createElement("div"), { className: "tools" });
+  chart.tools.append(toggle, ...["png", "svg"].map((format) => button(format.toUpperCase(), `Save as ${format.toUpperCase()}`, () => save(chart, title(), format))));
+  chart.before(chart.tools);
+  chart.closest("figure").append(chart.values);
+}
+
+// A row for each place along the x axis. A trace's `meta` names its column where its name does not.
+function tableOf(traces, { xaxis, yaxis }) {
+  const across = (x) => (xaxis.type === "date" ? x.slice(11) : x);
+  if (traces[0].type === "heatmap") {
+    const { x, y, z, meta } = traces[0];
+    const names = yaxis.ticktext ?? y.map((place) => `${yaxis.title.text} ${place}`);
+    return [[`${xaxis.title.text} (values: ${meta})`, ...names], ...x.map((at, column) => [String(across(at)), ...z.map((row) => row[column])])];
+  }
+  const columns = traces.flatMap((trace) => {
+    const name = [trace.meta ?? trace.name, trace.yaxis ? "" : yaxis.title.text].filter(Boolean).join(", ");
+    const own = [[name, trace.x, trace.customdata ?? trace.y]];
+    return trace.error_y?.visible ? [...own, [`± ${name}`, trace.x, trace.error_y.array]] : own;
+  });
+  const places = [...new Set(traces.flatMap((trace) => trace.x))];
+  if (xaxis.type !== "category") places.sort((a, b) => (a > b) - (a < b));
+  const rows = new Map(places.map((x) => [x, columns.map(() => [])]));
+  columns.forEach(([, x, y], column) => x.forEach((at, place) => rows.get(at)[column].push(y[place])));
+  return [[xaxis.title.text, ...columns.map(([name]) => name)], ...[...rows].map(([x, cells]) => [String(across(x)), ...cells])];
+}
+
+function showValues(chart) {
+  if (chart.values.hidden) return;
+  const text = (cell) => (typeof cell === "number" ? cell.toLocaleString("en-US", { maximumFractionDigits: 4 }) : unescaped(cell ?? ""));
+  chart.values.replaceChildren(...(chart.tools.hidden ? [] : chart.tables()).map((rows) => {
+    const table = document.createElement("table");
+    rows.forEach((cells, row) => table.insertRow().append(...cells.map((cell, column) => Object.assign(
+      document.createElement(row && column ? "td" : "th"),
+      { textContent: [cell].flat().map(text).join("; "), className: column ? "" : "label", scope: row ? "row" : "col" },
+    ))));
+    return table;
+  }));
+}
+
+// The picture stands alone: it has the title, what the chart is of, and the caption.
+function save(chart, title, format) {
+  const about = [document.querySelector("h1").textContent];
+  for (let part = chart; part; part = part.parentElement) if (part.dataset.about) about.splice(1, 0, part.dataset.about);
+  const lines = (text) => (text.match(/\S.{0,120}(?=\s|$)|\S+/g) ?? []).map(plain);
+  const below = [...lines(about.join(" · ")), ...lines(element(`${chart.id}-caption`)?.textContent ?? "")];
+  const layout = structuredClone(chart.layout), top = 44 + 16 * below.length;
+  const legend = chart.querySelector(".legend") ? 44 : 0;
+  layout.title = {
+    text: `<b>${plain(title)}</b>`, subtitle: { text: below.join("<br>"), font: { size: 12, color: "#5b6775" } },
+    font: { size: 17 }, x: 0.015, xanchor: "left", y: 1, yanchor: "top", pad: { t: 26 },
+  };
+  layout.margin = { l: 20, r: 20, t: top + legend, b: 16 };
+  const filename = [title, ...about].join(" ").toLowerCase().match(/[\p{L}\p{N}]+/gu).join("-").slice(0, 120);
+  const size = { width: 900, height: top + legend + Math.max(chart.clientHeight, 360), scale: format === "png" ? 2 : 1 };
+  return Plotly.downloadImage({ data: structuredClone(chart.data), layout }, { format, filename, ...size });
 }
 
 function drawNothing(id, text) {
@@ -76,52 +179,4 @@ function drawPrices(id, traces, layout, note, onClick) {
   const scaled = traces.map((trace) => ({ ...trace, y: trace.y.map(scale), customdata: trace.y, hovertemplate }));
   draw(id, scaled, { hovermode: "x unified", yaxis, ...layout }, onClick);
   caption(id, note + (spiky ? " The axis is compressed far from zero." : ""));
-}
-
-// `stress` is 0 for a branch that does not bind, and up to 1. `notes` describe each branch.
-function drawNetwork(id, system, prices, stress, notes, onBus) {
-  const { buses, branches, positions } = system;
-  const few = buses.length <= 80;
-  const at = (chosen) => ({ x: chosen.map((bus) => positions[bus][0]), y: chosen.map((bus) => positions[bus][1]) });
-  const segments = (chosen, colour, width) => ({
-    x: chosen.flatMap(([, from, to]) => [positions[from][0], positions[to][0], null]),
-    y: chosen.flatMap(([, from, to]) => [positions[from][1], positions[to][1], null]),
-    mode: "lines", line: { color: colour, width }, hoverinfo: "skip", showlegend: false,
-  });
-  const traces = [segments(branches, GREY, few ? 1.5 : 0.6)];
-  for (const level of [1, 2, 3, 4]) {
-    const chosen = branches.filter((_, branch) => Math.ceil(4 * stress[branch]) === level);
-    traces.push(segments(chosen, "#7a1fa2", 1 + 1.6 * level));
-  }
-  const middle = (side) => branches.map(([, from, to]) => (positions[from][side] + positions[to][side]) / 2);
-  traces.push({
-    x: middle(0), y: middle(1), mode: "markers", marker: { opacity: 0, color: GREY }, showlegend: false,
-    hovertext: branches.map(([name], branch) => `Line ${plain(name)}: ${notes[branch]}`), hoverinfo: "text",
-  });
-  const size = buses.length <= 40 ? 22 : few ? 13 : 5;
-  const ring = (name, chosen, symbol, colour, wider) => ({
-    ...at(chosen), name, mode: "markers", hoverinfo: "skip",
-    marker: { symbol, size: size + wider, color: colour, line: { width: 2 } },
-  });
-  traces.push(ring("storage", system.devices.map((device) => device.bus), "square-open", INK, 7));
-  traces.push(ring("wind", system.farmBuses, "circle-open", GREEN, 9));
-  const [low, high] = [smallest(prices), largest(prices)];
-  const inside = buses.length <= 40 && buses.every((bus) => bus.length <= 3);
-  const dark = (price) => Math.abs(price - (low + high) / 2) > 0.38 * Math.max(high - low, 0.2);
-  traces.push({
-    ...at([...buses.keys()]), customdata: [...buses.keys()], showlegend: false,
-    mode: few ? "markers+text" : "markers", text: buses.map(brief),
-    textposition: inside ? "middle center" : "top center",
-    textfont: { size: inside ? 11 : 10, color: prices.map((price) => (inside && dark(price) ? "white" : INK)) },
-    hovertext: buses.map((bus, place) => `Bus ${plain(bus)}: ${figure(prices[place])} $/MWh`), hoverinfo: "text",
-    marker: {
-      size, color: prices, colorscale: PRICE_COLOURS, line: { color: "#5b6775", width: few ? 1 : 0 }, opacity: 1,
-      cmin: Math.min(low, (low + high) / 2 - 0.1), cmax: Math.max(high, (low + high) / 2 + 0.1),
-      colorbar: { title: { text: "$/MWh" }, thickness: 12, outlinewidth: 0, len: 0.8 },
-    },
-  });
-  const hidden = () => ({ visible: false });
-  draw(id, traces, { xaxis: hidden(), yaxis: hidden(), hovermode: "closest", showlegend: true }, (point) => {
-    if (point.customdata !== undefined) onBus(point.customdata);
-  });
 }

@@ -16,6 +16,13 @@ def numbers(values: ArrayLike, decimals: int = 2) -> Any:
     return rounded.tolist() if finite.all() else np.where(finite, rounded, np.array(None)).tolist()
 
 
+def sparse(chosen: np.ndarray, *values: np.ndarray) -> list[Any]:
+    """Rows of (step, index, values...) for the chosen cells of (steps, things) arrays."""
+    step, index = np.nonzero(chosen)
+    columns = (numbers(each[step, index]) for each in values)
+    return list(zip(step.tolist(), index.tolist(), *columns, strict=True))
+
+
 def pack(data: Any) -> str:
     """Base 64 has no character that means anything to HTML, whatever names the data holds."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)

@@ -1,22 +1,68 @@
-"""Where to draw each bus. Cases have no coordinates, so distance on the page counts lines."""
+"""Where to draw each bus. Without coordinates, distance on the page counts lines."""
+
+from collections.abc import Mapping
 
 import networkx as nx
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
+from scipy import sparse
+from scipy.sparse.csgraph import laplacian, shortest_path
+from scipy.sparse.linalg import spsolve
 
 from markets.arrays import Floats, Ints
-from markets.grid import Grid
+from markets.system.grid import Grid
 
 _REFINED_BUSES = 150  # refining costs the square of the buses
 _PIVOTS = 50
 
 
-def bus_positions(grid: Grid) -> Floats:
-    """(buses, 2), with the long side of the grid along the first axis."""
+Coordinates = Mapping[str, tuple[float, float]]
+
+
+def is_mapped(grid: Grid, coordinates: Coordinates) -> bool:
+    """Whether enough buses have coordinates, and different ones, to place the rest by."""
+    known = [tuple(coordinates[bus]) for bus in grid.buses if bus in coordinates]
+    return 2 * len(known) >= len(grid.buses) and len(set(known)) > 1
+
+
+def bus_positions(grid: Grid, coordinates: Coordinates | None = None) -> Floats:
+    """(buses, 2), within -1 and 1."""
+    if coordinates and is_mapped(grid, coordinates):
+        return _on_the_map(grid, coordinates)
+    return _by_connections(grid)
+
+
+def _on_the_map(grid: Grid, coordinates: Coordinates) -> Floats:
+    """A bus with no coordinates lies amid its neighbours. Buses at one place are fanned out."""
+    places = np.array([coordinates.get(bus, (np.nan, np.nan)) for bus in grid.buses], dtype=float)
+    known = ~np.isnan(places[:, 0])
+    if (np.abs(places[known]) <= (180, 90)).all():  # degrees, which narrow towards the poles
+        places[:, 0] *= np.cos(np.radians(places[known, 1].mean()))
+    places -= (places[known].min(axis=0) + places[known].max(axis=0)) / 2
+    if not known.all():
+        pulls = sparse.csr_array(laplacian(_adjacency(grid)))[~known]
+        tied = pulls[:, ~known] + 1e-9 * sparse.eye_array((~known).sum())  # an island: the centre
+        places[~known] = spsolve(tied.tocsc(), -pulls[:, known] @ places[known])
+    places /= np.abs(places).max()
+    _, first, spot = np.unique(places.round(4), axis=0, return_index=True, return_inverse=True)
+    later = np.flatnonzero(first[spot] != np.arange(len(places)))
+    turn = 2.4 * later  # the golden angle, which never comes round to the same side
+    places[later] += 0.25 / np.sqrt(len(places)) * np.column_stack([np.cos(turn), np.sin(turn)])
+    return np.asarray(places / np.abs(places).max())
+
+
+def _adjacency(grid: Grid) -> sparse.csr_array:
+    joined = nx.to_scipy_sparse_array(grid.graph(), grid.buses, weight=None, dtype=float)
+    # The graph routines of SciPy 1.14 take no wider index.
+    index = joined.indices.astype(np.int32), joined.indptr.astype(np.int32)
+    return sparse.csr_array((joined.data, *index), shape=joined.shape)
+
+
+def _by_connections(grid: Grid) -> Floats:
+    """With the long side of the grid along the first axis."""
     buses = len(grid.buses)
     if buses < 3:
         return np.column_stack([np.arange(buses), np.zeros(buses)])
-    adjacency = nx.to_scipy_sparse_array(grid.graph(), grid.buses, weight=None, dtype=float)
+    adjacency = _adjacency(grid)
     small = buses <= _REFINED_BUSES
     pivots = np.linspace(0, buses - 1, buses if small else _PIVOTS).round().astype(int)
     hops = shortest_path(adjacency, unweighted=True, indices=pivots).T  # (buses, pivots)

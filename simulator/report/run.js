@@ -1,4 +1,4 @@
-// The charts of a whole run, and those that set runs side by side.
+// The charts of a whole run.
 
 function drawRun(system, run, goTo) {
   const most = Math.max(largest(run.bindingHours), 1);
@@ -18,6 +18,7 @@ function drawRun(system, run, goTo) {
   if (run.duration[1]) curves.push(line("real-time, load-weighted", run.shares, run.duration[1][0], GREEN));
   drawPrices("duration", curves, { xaxis: shareAxis() }, "");
   if (system.generators) drawMultipliers(system, run);
+  drawOperation(run);
 }
 
 const shareAxis = () => axis("Share of hours with at least this price", { ticksuffix: "%", hoverformat: ".1f", range: [-1, 101], zeroline: false });
@@ -31,7 +32,7 @@ function drawHeat(id, run, prices, onCell) {
   const zmin = Math.max(sorted[0], low - reach);
   const zmax = Math.max(Math.min(sorted.at(-1), high + reach), zmin + 0.1);
   const cells = {
-    type: "heatmap", x: run.days, y: HOURS, z: prices, zmin, zmax, colorscale: PRICE_COLOURS,
+    type: "heatmap", meta: "$/MWh", x: run.days, y: HOURS, z: prices, zmin, zmax, colorscale: PRICE_COLOURS,
     colorbar: { title: { text: "$/MWh" }, thickness: 12, outlinewidth: 0 },
     hovertemplate: "Day %{x}, hour %{y}: %{z:,.2f} $/MWh<extra></extra>",
   };
@@ -44,19 +45,21 @@ function drawHeat(id, run, prices, onCell) {
 function drawProfit(run, kind) {
   const { owners, cumulative, counts, edges } = run.profit[kind];
   const hovertemplate = "%{y:$,.0f}";
+  element("profits").dataset.about = `owners of ${run.profit[kind].kind}`;
   const traces = owners.map((owner, place) => line(brief(owner), run.lastDays, cumulative[place], COLOURS[place], { hovertemplate }));
   draw("profit", traces, { xaxis: dayAxis(run), yaxis: axis("$", { rangemode: "tozero" }), showlegend: true, hovermode: "x unified" });
   const bars = {
     type: "bar", x: counts.map((_, bin) => (edges[bin] + edges[bin + 1]) / 2), y: counts, marker: { color: BLUE },
     hovertext: counts.map((count, bin) => `${figure(edges[bin], 0)} to ${figure(edges[bin + 1], 0)} $: ${count} days`), hoverinfo: "text",
   };
-  draw("histogram", [bars], { xaxis: axis("$ a day"), yaxis: axis("Days", largest(counts) < 6 ? { dtick: 1 } : {}), bargap: 0.06 });
+  draw("histogram", [bars], { xaxis: axis("$ a day"), yaxis: axis("Days", largest(counts) < 6 ? { dtick: 1 } : {}), bargap: 0.06 }, null,
+    () => [[["From, $ a day", "To", "Days"], ...counts.map((count, bin) => [edges[bin], edges[bin + 1], count])]]);
 }
 
 function drawMultipliers(system, run) {
   const values = run.multipliers.flat();
   const cells = {
-    type: "heatmap", x: run.days, z: run.multipliers, colorscale: [[0, "#f4f6f9"], [0.5, "#f0a35e"], [1, "#8c2d04"]],
+    type: "heatmap", meta: "multiplier", x: run.days, z: run.multipliers, colorscale: [[0, "#f4f6f9"], [0.5, "#f0a35e"], [1, "#8c2d04"]],
     zmin: Math.min(1, smallest(values)), zmax: Math.max(1.05, largest(values)), colorbar: { thickness: 12, outlinewidth: 0 },
     hovertemplate: "%{y}, day %{x}: %{z}<extra></extra>",
   };
@@ -68,13 +71,4 @@ function drawMultipliers(system, run) {
 
 function namedRows(names) {
   return axis("", { tickvals: [...names.keys()], ticktext: names, tickfont: { size: 10 }, autorange: "reversed", showgrid: false, zeroline: false });
-}
-
-function drawComparison(runs) {
-  const total = ({ cumulative }) => cumulative[0].map((_, day) => cumulative.reduce((sum, owner) => sum + owner[day], 0));
-  const colour = (run, place) => (run.name === "none" ? GREY : COLOURS[place % COLOURS.length]);
-  const profits = runs.map((run, place) => line(brief(run.name), run.lastDays, total(run.profit[0]), colour(run, place), { hovertemplate: "%{y:$,.0f}" }));
-  draw("all-profit", profits, { xaxis: dayAxis(runs[0]), yaxis: axis("$"), hovermode: "x unified" });
-  const curves = runs.map((run, place) => line(brief(run.name), run.shares, run.duration[0][0], colour(run, place), { line: { width: 1.5 } }));
-  drawPrices("all-duration", curves, { xaxis: shareAxis() }, "The load-weighted day-ahead price.");
 }

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.clearing import BINDING_USD_MWH
-from markets.settlement import Settlement
-from simulator.figures import adjusted_profit_usd, inventory_prices
+from markets.formulation.offers import daily_mean
+from markets.operation.clearing import BINDING_USD_MWH
+from markets.operation.settlement import Settlement
 from simulator.report.day import day_view, mean_price
+from simulator.report.operation import Operation
 from simulator.report.packing import numbers, pack
 from simulator.report.picker import Picker
-from simulator.results import Results
-from simulator.stream import Walk
+from simulator.results.reader import Results
+from simulator.results.stream import Walk
+from simulator.summary import adjusted_profit_usd, inventory_prices
 
-MONEY = ("day_ahead", "real_time", "uplift", "cost", "profit", "adjusted")
+MONEY = ("day_ahead", "real_time", "reserves", "uplift", "cost", "profit", "adjusted")
 _MOST_COLUMNS = 750  # of a chart over days; a longer run is shown in groups of days
 _MOST_OWNERS = 8  # of one kind in a chart
 _MOST_GENERATORS = 40
@@ -27,21 +29,22 @@ class Survey:
     def __init__(self, results: Results, picker_bytes: int) -> None:
         self.results, walk = results, Walk(results)
         self.assets = assets = walk.assets
-        days, grid = len(results.days), assets.case.grid
+        days, grid = len(results.days), assets.grid
         self._inventory_usd_mwh = inventory_prices(results.config, assets)
         self._largest = np.sort(np.argsort(-assets.fleet.pmax_mw, kind="stable")[:_MOST_GENERATORS])
-        markets = 1 + results.config.market.real_time
-        # The mean, the highest and the lowest price of each hour.
+        markets = 1 + bool(results.config.market.real_time)
+        # The mean, the highest and the lowest price, each as a mean over every hour's steps.
         self.prices = np.zeros((markets, 3, days, HOURS))
         self.money_usd = np.zeros((len(MONEY), len(assets.accounts)))
         self.day_ahead_load_usd = self.day_ahead_rent_usd = 0.0
         self.binding_hours = np.zeros(len(grid.branches))
         self._shadow_usd_mwh = np.zeros(len(grid.branches))
-        self._bus_usd_mwh = np.zeros(len(grid.buses))
+        self.bus_usd_mwh = np.zeros(len(grid.buses))
         self._profit_usd = np.zeros((days, len(assets.accounts)))
-        self._multipliers = np.zeros((days, len(self._largest) + 1))  # the last is the mean
+        self.multipliers = np.zeros((days, len(self._largest) + 1))  # the last is the mean
         self._step = -(-days // _MOST_COLUMNS)
 
+        self.operation = Operation(days)
         picker = Picker(results.days, picker_bytes)
         for row, (day, settlement) in enumerate(walk.settlements()):
             self._add(row, settlement)
@@ -50,12 +53,16 @@ class Survey:
 
     def _add(self, row: int, settlement: Settlement) -> None:
         ahead, fleet = settlement.day_ahead, self.assets.fleet
+        self.minutes = round(60 * settlement.final.market.step_h)
         for prices, cleared in zip(self.prices, (ahead, settlement.final), strict=False):
             lmp = cleared.lmp_usd_mwh
-            prices[:, row] = mean_price(cleared), lmp.max(axis=1), lmp.min(axis=1)
+            by_step = np.array([mean_price(cleared), lmp.max(axis=1), lmp.min(axis=1)])
+            prices[:, row] = by_step.reshape(3, HOURS, -1).mean(axis=2)
+        self.operation.add(row, settlement)
         by_unit = (
             settlement.day_ahead_usd,
             settlement.real_time_usd,
+            settlement.reserve_usd.sum(axis=0),
             settlement.uplift_usd,
             settlement.cost_usd,
             settlement.profit_usd,
@@ -68,30 +75,32 @@ class Survey:
         self.day_ahead_rent_usd += ahead.congestion_rent_usd
         self.binding_hours += (ahead.line_shadow_usd_mwh > BINDING_USD_MWH).sum(axis=0)
         self._shadow_usd_mwh += ahead.line_shadow_usd_mwh.sum(axis=0)
-        self._bus_usd_mwh += ahead.lmp_usd_mwh.sum(axis=0)
-        multipliers, capacity = ahead.market.multipliers, np.maximum(fleet.pmax_mw, 0.0)
+        self.bus_usd_mwh += ahead.lmp_usd_mwh.mean(axis=0) / len(self.results.days)
+        multipliers, capacity = daily_mean(ahead.market.multipliers), np.maximum(fleet.pmax_mw, 0.0)
         mean = multipliers @ capacity / (capacity.sum() or 1.0)
-        self._multipliers[row] = [*multipliers[self._largest], mean]
+        self.multipliers[row] = [*multipliers[self._largest], mean]
 
     def charts(self) -> dict[str, Any]:
-        days, case = self.results.days, self.assets.case
+        days, case = self.results.days, self.results.case
         shares = (1 - np.cos(np.linspace(0, np.pi, _CURVE_POINTS))) / 2  # densest at the ends
         hours = self.prices.reshape(len(self.prices), 3, -1)
         curves = np.quantile(hours, 1 - shares, axis=2, method="nearest")
-        multipliers = self._grouped(self._multipliers).T
+        multipliers = self._grouped(self.multipliers).T
         return {
             "days": list(days[:: self._step]),
             "lastDays": [min(day + self._step, days.stop) - 1 for day in days[:: self._step]],
             "step": self._step,
+            "minutes": self.minutes,
             "picked": list(self.picked),
             "firstPick": max(self.picked, key=lambda d: self.prices[:, 1, d - days.start].max()),
-            "busPrice": numbers(self._bus_usd_mwh / (HOURS * len(days))),
+            "busPrice": numbers(self.bus_usd_mwh),
             "bindingHours": numbers(self.binding_hours, 0),
             "meanShadow": numbers(self._shadow_usd_mwh / np.maximum(self.binding_hours, 1)),
             "heat": [numbers(self._grouped(market[0]).T) for market in self.prices],
             "shares": numbers(100 * shares, 4),
             "duration": numbers(np.moveaxis(curves, 0, -1)),
             "profit": [self._profit(kind) for kind in self.kinds],
+            **self.operation.charts(self._grouped),
             "generators": [case.generators[unit].name for unit in self._largest],
             "multipliers": numbers(multipliers[:-1], 3),
             "meanMultiplier": numbers(multipliers[-1], 4),
@@ -102,7 +111,8 @@ class Survey:
         """Storage first."""
         return sorted(dict.fromkeys(self.assets.unit_kind), key=lambda kind: kind != "storage")
 
-    def _profit(self, kind: str) -> dict[str, Any]:
+    def daily_profit_usd(self, kind: str) -> tuple[list[str], Floats]:
+        """The most profitable owners of a kind, and their (days, owners) cash."""
         owners, kinds = zip(*self.assets.accounts, strict=True)
         accounts = np.flatnonzero(np.array(kinds) == kind)
         accounts = accounts[np.argsort(-self._profit_usd[:, accounts].sum(axis=0), kind="stable")]
@@ -111,6 +121,10 @@ class Survey:
         if len(rest):
             names.append(f"{len(rest)} more, together")
             daily = np.column_stack([daily, self._profit_usd[:, rest].sum(axis=1)])
+        return names, daily
+
+    def _profit(self, kind: str) -> dict[str, Any]:
+        names, daily = self.daily_profit_usd(kind)
         usd = daily.sum(axis=1)
         margin = max(0.01 * np.abs(usd).max(), 1.0)  # days that are all alike still need a scale
         span = (usd.min() - margin, usd.max() + margin)

@@ -1,24 +1,18 @@
 """The headline figures, sentences and tables of a run. The template escapes all of it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from simulator.concerns import concerns
-from simulator.figures import DAILY, Totals
+from simulator.analysis.batteries import battery_figures, battery_table
+from simulator.common.wording import Table, dollars, plural, whole
 from simulator.report.survey import MONEY, Survey
-from simulator.results import Results
-from simulator.wording import Table, dollars, plural, whole
+from simulator.results.concerns import concerns
+from simulator.results.reader import Results
+from simulator.summary import DAILY, Totals
 
 _MOST_OWNERS = 12
-
-
-@dataclass(frozen=True)
-class Headline:
-    label: str
-    value: str
-    meaning: str
 
 
 def run_text(survey: Survey) -> dict[str, Any]:
@@ -29,10 +23,11 @@ def run_text(survey: Survey) -> dict[str, Any]:
     summary = totals.summary()
     return {
         "lead": _lead(survey, summary),
-        "headlines": _headlines(survey, summary),
+        "headlines": list(_headlines(survey, summary)),
         "warnings": [*_unfinished(results), *concerns(results)],
         "notes": results.manifest.get("notes", []),
         "settlements": _settlements(survey, summary),
+        "batteries": battery_table(battery_figures(results)) if results.case.storage else None,
         "picked": len(survey.picked),
     }
 
@@ -43,7 +38,7 @@ def _unfinished(results: Results) -> list[str]:
 
 
 def _lead(survey: Survey, summary: dict[str, Any]) -> str:
-    results, case = survey.results, survey.assets.case
+    results, case = survey.results, survey.results.case
     sentences = [
         f"Over {plural(summary['days'], 'day')}, load paid {dollars(summary['load_payment_usd'])} "
         f"for energy that cost {dollars(summary['production_cost_usd'])} to produce."
@@ -68,47 +63,53 @@ def _lead(survey: Survey, summary: dict[str, Any]) -> str:
     return " ".join(sentences)
 
 
-def _headlines(survey: Survey, summary: dict[str, Any]) -> list[Headline]:
-    case, prices = survey.assets.case, survey.prices[0]
-    congested = summary["congested_hours"] / (24 * summary["days"])
-    every = {
-        Headline(
-            "Storage profit",
-            dollars(summary["storage_profit_usd"]),
-            f"In cash; {dollars(summary['storage_profit_adjusted_usd'])} with the change in "
-            "stored energy counted.",
-        ): bool(case.storage),
-        Headline(
-            "Cost to load",
-            dollars(summary["load_payment_usd"]),
-            "What consumers paid, at their buses' prices.",
-        ): True,
-        Headline(
-            "Production cost",
-            dollars(summary["production_cost_usd"]),
-            "The true costs of generators and storage.",
-        ): True,
-        Headline(
-            "Mean price",
-            f"{summary['mean_lmp_usd_mwh']:z,.2f} $/MWh",
-            f"Day-ahead, weighted by load. Single prices ran from {prices[2].min():z,.2f} "
-            f"to {prices[1].max():z,.2f}.",
-        ): True,
-        Headline(
-            "Congestion rent",
-            dollars(summary["congestion_rent_usd"]),
-            f"Earned by the lines. At least one was full in {congested:.0%} of hours.",
-        ): bool(case.grid.branches) and survey.results.config.network.enabled,
-        Headline(
-            "Curtailed",
-            f"{whole(summary['curtailed_mwh'])} MWh",
-            "Free energy that the market could not use.",
-        ): bool(survey.assets.renewables),
-        Headline(
-            "Lost load", f"{summary['lost_load_mwh']:,.1f} MWh", "Demand that went unserved."
-        ): summary["lost_load_mwh"] > 1e-3,
+def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """Each has a label, a value and what the value means."""
+    case, both = survey.results.case, ", in both markets" * (len(survey.prices) > 1)
+    later = " in real time" * bool(both)
+    usd = {
+        key: dollars(value)
+        for key, value in summary.items()
+        if key.endswith("_usd") and value == value
     }
-    return [headline for headline, shown in every.items() if shown]
+    if case.storage:
+        counted = usd.get("storage_profit_valued_usd", usd["storage_profit_adjusted_usd"])
+        meaning = f"In cash{both}; {counted} with the change in stored energy counted."
+        yield "Storage profit", usd["storage_profit_usd"], meaning
+    paid = f"What consumers paid{both}, at their buses' prices"
+    extras = ["reserves"] * bool(survey.operation.products) + ["uplift"] * bool(
+        summary["uplift_usd"]
+    )
+    yield (
+        "Cost to load",
+        usd["load_payment_usd"],
+        paid + f", with {' and '.join(extras)}" * bool(extras) + ".",
+    )
+    ran = ", as they ran in real time" * bool(both)
+    yield (
+        "Production cost",
+        usd["production_cost_usd"],
+        f"The true costs of generators and storage{ran}.",
+    )
+    for market, key, (_, highest, lowest) in zip(
+        ("Day-ahead", "Real-time"), ("", "real_time_"), survey.prices, strict=False
+    ):
+        if (mean := summary[f"{key}mean_lmp_usd_mwh"]) == mean:
+            span = f"Single hourly prices ran from {lowest.min():z,.2f} to {highest.max():z,.2f}."
+            label = f"Mean {market.lower()} price" if both else "Mean price"
+            yield label, f"{mean:z,.2f} $/MWh", f"{market}, weighted by load. {span}"
+    if survey.operation.products:
+        short = f"{whole(summary['reserve_shortfall_mwh'])} MWh fell short{later}."
+        yield "Paid for reserves", usd["reserve_payment_usd"], f"By load{both}. {short}"
+    if case.grid.branches and survey.results.config.network.enabled:
+        congested = summary["congested_hours"] / (24 * summary["days"])
+        meaning = f"Earned by the lines{both}. One was full in {congested:.0%} of day-ahead hours."
+        yield "Congestion rent", usd["congestion_rent_usd"], meaning
+    if survey.assets.renewables:
+        curtailed = f"{whole(summary['curtailed_mwh'])} MWh"
+        yield "Curtailed", curtailed, f"Free energy that went unused{later}."
+    if summary["lost_load_mwh"] > 1e-3:
+        yield "Lost load", f"{summary['lost_load_mwh']:,.1f} MWh", "Demand that went unserved."
 
 
 def _settlements(survey: Survey, summary: dict[str, Any]) -> Table:
@@ -123,14 +124,19 @@ def _settlements(survey: Survey, summary: dict[str, Any]) -> Table:
         else:
             rows.append((kind.capitalize(), money[:, own].sum(axis=1)))
     rent, load, uplift = survey.day_ahead_rent_usd, survey.day_ahead_load_usd, summary["uplift_usd"]
-    later_load = summary["load_payment_usd"] - load - uplift
+    reserves = summary["reserve_payment_usd"]
+    later_load = summary["load_payment_usd"] - load - uplift - reserves
     rows += [
-        ("Congestion rent", [rent, summary["congestion_rent_usd"] - rent, 0.0, np.nan, np.nan]),
-        ("Load", [-load, -later_load, -uplift, np.nan, np.nan]),
+        (
+            "Congestion rent",
+            [rent, summary["congestion_rent_usd"] - rent, 0.0, 0.0, np.nan, np.nan],
+        ),
+        ("Load", [-load, -later_load, -reserves, -uplift, np.nan, np.nan]),
     ]
     columns = {
         "Day-ahead, $": True,
-        "Real-time, $": market.real_time,
+        "Real-time, $": bool(market.real_time),
+        "Reserves, $": bool(survey.operation.products),
         "Uplift, $": market.commitment != "none",
         "True cost, $": True,
         "Profit, $": True,

@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias
 from uuid import uuid4
 
-from markets.case import Case
 from markets.errors import InputError
+from markets.system.case import Case
 from simulator.sweeps.job import Job, Outcome, failure, run_job
 
 Jobs: TypeAlias = Mapping[str, tuple[Job, Case | None]]
@@ -35,12 +35,12 @@ def run_jobs(jobs: Jobs, finish: Finish, workers: int | None, scheduler: str | N
         for key, (job, case) in jobs.items():
             finish(key, run_job(job, case))
         return
-    with _attached(scheduler) if scheduler else _local(workers) as client:
+    with _attached(scheduler) if scheduler else local_cluster(workers) as client:
         _distribute(client, jobs, finish)
 
 
 @contextmanager
-def _local(workers: int | None) -> Iterator[Any]:
+def local_cluster(workers: int | None) -> Iterator[Any]:
     import dask
     from distributed import Client, LocalCluster
 
@@ -48,7 +48,7 @@ def _local(workers: int | None) -> Iterator[Any]:
         "distributed.worker.multiprocessing-method": "spawn",  # HiGHS can hang after a fork
         "distributed.scheduler.worker-ttl": None,  # a long solve is no sign of death
         "distributed.scheduler.worker-saturation": 1.0,  # no point waits behind a slow one
-        "distributed.worker.profile.enabled": False,
+        "distributed.worker.profile.enabled": False,  # it keeps an hour of history in each worker
     }
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(settings))

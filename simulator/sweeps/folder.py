@@ -1,18 +1,22 @@
 """A sweep's folder. A point's own folder appears whole or not at all."""
 
-import shutil
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from markets.errors import InputError
-from simulator.config import Config
-from simulator.figures import DAILY
-from simulator.files import LOCK, read_json, write_atomically, write_json
+from simulator.common.files import LOCK, read_json, remove, write_atomically, write_json
+from simulator.config.settings import Config
+from simulator.results import schema
+from simulator.results.migrations import upgrade_summary
+from simulator.summary import DAILY
 from simulator.sweeps.grid import Point, run_key
-from simulator.sweeps.job import Outcome
+from simulator.sweeps.job import Outcome, owners_totals
 
 MARKER, POINTS, RECORD = "sweep.json", "points", "point.json"
 TABLE, MEANS, REPORT = "sweep.csv", "means.csv", "report.html"
+ESTIMATES = ("comparison", "owners", "differences")  # each a CSV file
 FORMAT_VERSION = 1
 
 
@@ -24,6 +28,7 @@ class SweepFolder:
     ) -> None:
         self.path, self._tables = path, tables
         self.records: dict[str, dict[str, Any]] = {}  # by run key; "folder" is where each lies
+        self._replaced: list[Path] = []  # earlier points, which stay until a new one is saved
         if (path / MARKER).exists():
             self._reopen(resume, overwrite)
         elif strangers := {each.name for each in path.iterdir()} - {LOCK, f".{MARKER}.partial"}:
@@ -31,7 +36,7 @@ class SweepFolder:
                 f"{path} holds '{min(strangers)}' and is no sweep folder. Choose an empty one."
             )
         write_json(path / MARKER, {"format_version": FORMAT_VERSION})
-        for name in (TABLE, MEANS, REPORT):  # they describe the previous grid
+        for name in (TABLE, MEANS, REPORT, *(f"{e}.csv" for e in ESTIMATES)):  # of the last grid
             (path / name).unlink(missing_ok=True)
         (path / POINTS).mkdir(exist_ok=True)
 
@@ -44,8 +49,10 @@ class SweepFolder:
         if read_json(self.path / MARKER).get("format_version") != FORMAT_VERSION:
             raise InputError(f"{self.path / MARKER} is damaged, or needs a newer gridbid.")
         for folder in sorted((self.path / POINTS).glob("*/")):
-            if folder.name.endswith(".partial") or (not resume and (folder / RECORD).exists()):
-                shutil.rmtree(folder)
+            if folder.name.endswith(".partial"):
+                remove([folder])
+            elif not resume and (folder / RECORD).exists():
+                self._replaced.append(folder)
             elif found := self._finished(folder):
                 self.records[found[0]] = found[1] | {"folder": f"{POINTS}/{folder.name}"}
 
@@ -53,6 +60,8 @@ class SweepFolder:
         """A point that failed, is damaged or kept too little counts as missing."""
         try:
             record = read_json(folder / RECORD)
+            version = record.setdefault("format_version", 1)
+            record["summary"] = upgrade_summary(record["summary"], version)
             kept, wanted = record["tables"], self._tables
             usable = (
                 record["status"] == "ok"
@@ -60,6 +69,8 @@ class SweepFolder:
                 and (kept is None or (wanted is not None and set(wanted) <= set(kept)))
                 and all((folder / name).stat().st_size == n for name, n in record["bytes"].items())
             )
+            if usable and "owners" not in record and (folder / "ledger.parquet").exists():
+                record["owners"] = owners_totals(pd.read_parquet(folder / "ledger.parquet"))
             # Through Config, so that a setting newer than the stored point counts at its default.
             key = run_key(Config(**record["config"]), record["inputs"])
         except (InputError, OSError, KeyError, TypeError, AttributeError):
@@ -67,6 +78,9 @@ class SweepFolder:
         return (key, record) if usable else None
 
     def save(self, point: Point, outcome: Outcome) -> None:
+        if self._replaced and outcome.record["status"] != "ok":
+            self.records[point.key] = outcome.record
+            return
         final = self.path / POINTS / point.key
         draft = final.with_name(f"{point.key}.partial")
         draft.mkdir()
@@ -74,13 +88,14 @@ class SweepFolder:
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             write_atomically(draft / name, content)
         record = outcome.record | {
+            "format_version": schema.FORMAT_VERSION,
             "config": point.config.to_dict(),
             "inputs": point.inputs,
             "tables": self._tables,
             "bytes": {name: len(content) for name, content in outcome.files.items()},
         }
         write_json(draft / RECORD, record)
-        if final.exists():
-            shutil.rmtree(final)
+        remove([*self._replaced, final])
+        self._replaced = []
         draft.rename(final)
         self.records[point.key] = record | {"folder": f"{POINTS}/{point.key}"}

@@ -8,13 +8,19 @@ from math import prod
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from agents.settings import is_custom
+from markets.arrays import HOURS
 from markets.errors import InputError
+from markets.readers import BUILT_IN
 from scenarios.errors import ScenarioError
-from simulator.config import Config, read_toml
-from simulator.dotted import flatten
-from simulator.files import json_digest
+from simulator.common.files import json_digest
+from simulator.config.dotted import flatten
+from simulator.config.fingerprints import NEWER
+from simulator.config.settings import Config, read_toml
+from simulator.config.unused import without_others_options, without_unread_options
 from simulator.model import MarketModel
 from simulator.sweeps.job import freeing_models
+from simulator.sweeps.replications import REPLICATION, check_replications, replicated
 
 Grid: TypeAlias = Mapping[str, Iterable[Any]]
 Dotted: TypeAlias = Mapping[str, Any]
@@ -29,11 +35,14 @@ class Point:
     config: Config
     inputs: dict[str, str]  # hashes of the case and of strategy files
     key: str  # equal for points that are the same run
+    wind_days: int = 0  # of the case
 
 
 def run_key(config: Config, inputs: Mapping[str, str]) -> str:
     """A case counts by its content, so that it may move."""
-    return json_digest([config.to_dict() | {"case": None}, inputs])
+    if config.case in BUILT_IN:  # what these gain over time is used only under a new setting
+        inputs = {key: digest for key, digest in inputs.items() if not key.startswith(NEWER)}
+    return json_digest([without_unread_options(config).to_dict() | {"case": None}, inputs])
 
 
 def read_sweep(path: Path) -> tuple[dict[str, Any], Grid, Any]:
@@ -105,20 +114,31 @@ def describe(settings: Dotted) -> str:
     return ", ".join(f"{key}={shown(value)}" for key, value in settings.items())
 
 
-def check_points(base: Dotted, asked: list[dict[str, Any]], folder: Path) -> list[Point]:
+def check_points(
+    base: Dotted, asked: list[dict[str, Any]], folder: Path, replications: int = 1
+) -> list[Point]:
     """Build each point's model, which refuses whatever a run would refuse before its first day."""
     keys = list(dict.fromkeys(key for settings in asked for key in settings))
+    check_replications(replications, keys)
+    if len(asked) * replications > MAX_POINTS:
+        raise InputError(f"With its replications, the sweep has more than {MAX_POINTS:,} points.")
+    own = [{k: v} for each in (flatten(base), *asked) for k, v in each.items() if is_custom(str(v))]
     points, faults, refused = [], dict[str, Dotted](), 0
     for settings in asked:
         try:
-            config, inputs = _checked(Config.from_table(base, settings, folder))
+            config = Config.from_table(base, settings, folder)
+            runs = [_checked(without_others_options(config, own))]
+            config, _, wind_days = runs[0]
+            runs += [_checked(replicated(config, n, wind_days)) for n in range(1, replications)]
         except (InputError, ScenarioError) as error:
             faults.setdefault(str(error), settings)
             refused += 1
             continue
         data = config.to_dict()
         values = {key: settings[key] if key in settings else _value(data, key) for key in keys}
-        points.append(Point(values, config, inputs, run_key(config, inputs)))
+        for number, (config, inputs, _) in enumerate(runs):
+            which = {REPLICATION: number} if replications > 1 else {}
+            points.append(Point(values | which, config, inputs, run_key(config, inputs), wind_days))
     if faults:
         lines = [f"At {describe(at) or 'the base'}:\n  {fault}" for fault, at in faults.items()]
         heading = f"{refused} of {len(asked)} points cannot run, so none was started."
@@ -126,11 +146,12 @@ def check_points(base: Dotted, asked: list[dict[str, Any]], folder: Path) -> lis
     return points
 
 
-def _checked(config: Config) -> tuple[Config, dict[str, str]]:
+def _checked(config: Config) -> tuple[Config, dict[str, str], int]:
     with freeing_models():
         model = MarketModel(config)
         model._save_state()
-        return config.with_settings({"days": len(model.days)}), model._inputs()
+        wind_days = len(model.case.wind_mw) // HOURS if model.case.farms else 0
+        return config.with_settings({"days": len(model.days)}), model._inputs(), wind_days
 
 
 def _value(data: Any, key: str) -> Any:

@@ -15,14 +15,16 @@ from pathlib import Path
 from typing import Any
 
 import mesa
+import pandas as pd
 
 from agents.settings import is_custom
-from markets.case import Case
 from markets.errors import AuditError, InputError, SolveError
-from simulator.config import Config
-from simulator.files import LOCK
-from simulator.results import Results
+from markets.system.case import Case
+from simulator.common.files import LOCK
+from simulator.config.settings import Config
+from simulator.results.reader import Results
 from simulator.runner import run
+from simulator.sweeps.estimates import OWNERS_MEASURES
 
 # Warning filters and thread limits belong to the process, so its threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -82,11 +84,19 @@ def _simulate(job: Job, case: Case | None, scratch: Path) -> Outcome:
     record = {
         "status": "ok",
         "summary": results.summary,
+        "owners": owners_totals(results.ledger),
         "warnings": list(dict.fromkeys(str(each.message) for each in caught)),
         "cpu_s": time.process_time() - started,
         "versions": results.manifest["versions"] | {"gridbid's code": code_digest()},
     }
     return Outcome(record, files)
+
+
+def owners_totals(ledger: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """By owner, what it owns and its profit from all of that."""
+    owners = ledger.groupby("owner", sort=False)
+    kinds = owners["kind"].unique().map(" and ".join)
+    return dict(owners[OWNERS_MEASURES].sum().assign(kind=kinds).to_dict("index"))
 
 
 def _files(results: Results, tables: tuple[str, ...] | None) -> dict[str, bytes]:
@@ -129,8 +139,8 @@ def _holds(path: Path, content: bytes) -> bool:
 def code_digest() -> str:
     """Tells two working copies apart that carry the same version number."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for pattern in ("agents/**/*.py", "markets/**/*.py", "scenarios/*.py", "simulator/*.py"):
-        for path in sorted(root.glob(pattern), key=Path.as_posix):
+    for package in ("agents", "markets", "scenarios", "simulator"):
+        for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 

@@ -1,50 +1,178 @@
-"""What a sweep found: a row a point, and means over seeds."""
+"""What a sweep found: a row a point, means, and differences from its first setting."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import pyarrow.parquet as pq
 
 from markets.errors import InputError
-from simulator.figures import DAILY
+from simulator.analysis.bootstrap import LEAST_WEEKS
+from simulator.analysis.comparison import with_welfare
+from simulator.common.wording import as_html
+from simulator.results.migrations import stored_columns, upgrade_table
+from simulator.results.schema import SCHEMAS
+from simulator.summary import DAILY
+from simulator.sweeps.estimates import (
+    OWNERS_MEASURES,
+    POOLED,
+    SYSTEM,
+    means_by,
+    means_over_seeds,
+    paired_differences,
+    with_weekly_intervals,
+)
 from simulator.sweeps.grid import Point, shown
+from simulator.sweeps.replications import REPLICATION
+from simulator.sweeps.text import SweepText
 
-LEVEL = 0.95
+_MEASURES = [*DAILY, "welfare_usd"]
 
 
 class SweepResults:
-    """`table` is `sweep.csv`, in the order of the points, and `means` is `means.csv`."""
+    """`table` is `sweep.csv`, in the order of the points. `means`, `comparison`, `owners` and
+    `differences` are the CSV files of those names."""
 
     def __init__(
         self, folder: Path, points: Sequence[Point], records: Mapping[str, Mapping[str, Any]]
     ) -> None:
         self.folder = folder
         self.keys = list(points[0].settings)
-        self.table = pd.DataFrame([_row(point, records.get(point.key, {})) for point in points])
+        self._points, self._records = points, [records.get(point.key, {}) for point in points]
+        self.table = pd.DataFrame(list(map(_row, points, self._records)))
         self.means = means_over_seeds(self.table, self.keys)
+        self._varied = [key for key in self.keys if key not in POOLED]
+        self._places = pd.DataFrame(
+            {
+                "variant": _numbered(points, self._varied),
+                "sample": _numbered(points, [key for key in self.keys if key in POOLED]),
+            }
+        )
+        firsts = self._places["variant"].drop_duplicates().index
+        self._variants = self.table.loc[firsts, self._varied].reset_index(drop=True)
 
     def __repr__(self) -> str:
         return f"<Sweep of {len(self.table)} points, {len(self.failed)} failed, in {self.folder}>"
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self._text.parts()))
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._text.parts())
+
+    @cached_property
+    def _text(self) -> SweepText:
+        return SweepText(self._points, self._variants, self._means, self._differences, self._kinds)
 
     @property
     def failed(self) -> pd.DataFrame:
         """The rows of `table` whose point failed. The column `error` says why."""
         return self.table[self.table["status"] == "failed"]
 
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """A row for each combination of settings, with the mean of every figure."""
+        own = self._means[self._means["measure"].isin(_MEASURES)]
+        wide = own.pivot(index="variant", columns="measure", values="mean")
+        counts = own.groupby("variant")["replications"].max()
+        return self._variants.assign(replications=counts).join(wide.reindex(columns=_MEASURES))
+
+    @cached_property
+    def owners(self) -> pd.DataFrame:
+        """Each owner's mean profit under each combination of settings, with its interval."""
+        own = self._means[self._means["measure"].isin(OWNERS_MEASURES)]
+        return self._named(own.assign(kind=own["owner"].map(self._kinds)))
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each combination of settings less the first, for the system and for each owner."""
+        columns = ["variant", "owner", "measure", "difference", "low", "high", "replications"]
+        return self._named(self._differences[columns])
+
     def rows(self, name: str) -> pd.DataFrame:
         """One table of every finished point. The column `point` is the row of `table`."""
-        parts = {}
-        for point, folder in self.table.query("status == 'ok'")["folder"].items():
-            path = self.folder / folder / f"{name}.parquet"
-            if not path.exists():
-                raise InputError(f"{path.parent} has no table {name!r}; see the option `keep`.")
-            parts[point] = pd.read_parquet(path)
+        parts = {point: self._read(name, point) for point in self._finished}
         if not parts:
             raise InputError(f"No point of {self.folder} has finished.")
         return pd.concat(parts, names=["point"]).reset_index(level=0).reset_index(drop=True)
+
+    @property
+    def _finished(self) -> list[int]:
+        return list(self.table.index[self.table["status"] == "ok"])
+
+    def _read(self, name: str, point: int) -> pd.DataFrame:
+        record = self._records[point]
+        path, version = self.folder / record["folder"] / f"{name}.parquet", record["format_version"]
+        if name in SCHEMAS and not stored_columns(name, version):
+            return SCHEMAS[name].empty_table().to_pandas()
+        if not path.exists():
+            raise InputError(f"{path.parent} has no table {name!r}; see the option `keep`.")
+        return upgrade_table(name, pq.read_table(path), version).to_pandas()
+
+    def _named(self, rows: pd.DataFrame) -> pd.DataFrame:
+        named = self._variants.loc[rows["variant"]].reset_index(drop=True)
+        return named.join(rows.drop(columns="variant").reset_index(drop=True))
+
+    @cached_property
+    def _kinds(self) -> dict[str, str]:
+        """What each owner owns, storage owners first."""
+        owners = {k: v["kind"] for each in self._records for k, v in each.get("owners", {}).items()}
+        return dict(sorted(owners.items(), key=lambda owner: "storage" not in owner[1]))
+
+    @cached_property
+    def _samples(self) -> pd.DataFrame:
+        """Every figure of every run. An owner who is absent from a run earns nothing in it."""
+        places = self._places.loc[self._finished].drop_duplicates()
+        system = with_welfare(self.table)[_MEASURES].to_numpy()
+        rows = []
+        for point, *place in places.itertuples():
+            rows += [
+                (point, *place, SYSTEM, *x) for x in zip(_MEASURES, system[point], strict=True)
+            ]
+            if (own := self._records[point].get("owners")) is not None:
+                rows += [
+                    (point, *place, owner, measure, own.get(owner, {}).get(measure, 0.0))
+                    for owner in self._kinds
+                    for measure in OWNERS_MEASURES
+                ]
+        columns = ["point", "variant", "sample", "owner", "measure", "value"]
+        return pd.DataFrame(rows, columns=columns).astype({"variant": int, "value": float})
+
+    @cached_property
+    def _means(self) -> pd.DataFrame:
+        return means_by(self._samples, ["variant", "owner", "measure"], "replications")
+
+    @cached_property
+    def _differences(self) -> pd.DataFrame:
+        differences = paired_differences(self._samples)
+        if self._places["sample"].any() or (self._points[0].config.days or 0) < 7 * LEAST_WEEKS:
+            return differences
+        return with_weekly_intervals(differences, self._daily)
+
+    def _daily(self, variant: int) -> pd.DataFrame | None:
+        point = self._places["variant"].tolist().index(variant)
+        if not self._holds(point, "daily"):
+            return None
+        system = with_welfare(self._read("daily", point).set_index("day"))
+        columns = [pd.concat({SYSTEM: system}, axis=1)]
+        if self._holds(point, "ledger"):
+            ledger = self._read("ledger", point)
+            owners = ledger.pivot_table(OWNERS_MEASURES, "day", "owner", aggfunc="sum")
+            columns.append(owners.swaplevel(axis=1))
+        return pd.concat(columns, axis=1)
+
+    def _holds(self, point: int, name: str) -> bool:
+        folder = self._records[point].get("folder")
+        return bool(folder) and (self.folder / str(folder) / f"{name}.parquet").exists()
+
+
+def _numbered(points: Sequence[Point], keys: Sequence[str]) -> list[int]:
+    """For each point, which combination of these keys it has, in order of appearance."""
+    seen: dict[str, int] = {}
+    return [seen.setdefault(shown([p.settings[key] for key in keys]), len(seen)) for p in points]
 
 
 def _row(point: Point, record: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,6 +180,8 @@ def _row(point: Point, record: Mapping[str, Any]) -> dict[str, Any]:
         key: shown(value) if isinstance(value, list | dict) else value
         for key, value in point.settings.items()
     }
+    if REPLICATION in settings:
+        settings |= {"seed": point.config.seed, "wind.shift_days": point.config.wind.shift_days}
     summary = record.get("summary", {})
     return {
         **settings,
@@ -63,15 +193,3 @@ def _row(point: Point, record: Mapping[str, Any]) -> dict[str, Any]:
         "cpu_s": record.get("cpu_s", np.nan),
         "folder": record.get("folder", ""),
     }
-
-
-def means_over_seeds(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """A row for each setting and figure, with Student's interval. One seed gives no interval."""
-    others = [key for key in keys if key != "seed"]
-    # A run that is listed twice is still one sample.
-    finished = table[table["status"] == "ok"].drop_duplicates([*others, "folder"])
-    values = finished.melt(others, list(DAILY), var_name="figure")
-    groups = values.groupby([*others, "figure"], sort=False, dropna=False)["value"]
-    means = groups.agg(seeds="count", mean="mean", error="sem").reset_index()
-    half = means.pop("error") * stats.t.ppf((1 + LEVEL) / 2, means["seeds"] - 1)
-    return means.assign(low=means["mean"] - half, high=means["mean"] + half)

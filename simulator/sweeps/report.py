@@ -1,79 +1,89 @@
-"""A sweep's web page, with the styles and chart helpers of a run's report."""
+"""A sweep's web page."""
 
-from importlib import resources
 from itertools import islice
 from typing import Any
 
-import jinja2
 import pandas as pd
 
-from simulator.figures import DAILY
-from simulator.sweeps.grid import describe, shown
-from simulator.sweeps.outcome import LEVEL, SweepResults
+from simulator.common.labels import amount, label
+from simulator.report.frame import changed_settings, framed
+from simulator.summary import DAILY
+from simulator.sweeps.estimates import POOLED, SYSTEM
+from simulator.sweeps.folder import REPORT
+from simulator.sweeps.outcome import SweepResults
+from simulator.sweeps.text import HEADLINES, brief
 
-_HEADLINES = (
-    "storage_profit_adjusted_usd",
-    "production_cost_usd",
-    "load_payment_usd",
-    "mean_lmp_usd_mwh",
-    "congested_hours",
-    "lost_load_mwh",
-)
-_MOST_ROWS, _MOST_LINES = 500, 100
+_MOST_ROWS, _MOST_LINES, _MOST_OWNERS = 500, 100, 40
 
 
 def page(results: SweepResults) -> str:
-    own, shared = resources.files(__package__), resources.files("simulator") / "report"
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    table = results.table
-    rows = [
-        ([shown(row[key]) for key in results.keys], row)
-        for row in table.head(_MOST_ROWS).to_dict("records")
-    ]
-    return environment.from_string((own / "report.html").read_text("utf-8")).render(
+    table, varied = results.table, results._varied
+    figures = {name: label(name) for name in (*HEADLINES, *DAILY)}
+    for owner in islice(results._kinds, _MOST_OWNERS):
+        figures[f"{owner}: adjusted_profit_usd"] = f"Adjusted profit of {owner}, $"
+    return framed(
+        "simulator.sweeps",
+        title=f"What changes with {', '.join(varied or results.keys) or 'nothing'}",
+        text=results._text,
+        settings=changed_settings([point.config for point in results._points]),
         keys=results.keys,
         points=len(table),
         failed=len(results.failed),
         causes=results.failed["error"].value_counts().head(10).to_dict(),
         warned=table["warnings"][table["warnings"] != ""].tolist(),
-        seeds=int(results.means["seeds"].max()) if len(results.means) else 0,
-        level=LEVEL,
-        headlines=_HEADLINES,
-        figures=list(dict.fromkeys((*_HEADLINES, *DAILY))),
-        rows=rows,
-        plots=[plot(results, key) for key in results.keys],
-        style=(shared / "page.css").read_text("utf-8"),
-        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
-        script=(shared / "charts.js").read_text("utf-8") + (own / "report.js").read_text("utf-8"),
+        most_owners=_MOST_OWNERS,
+        headlines=[label(name) for name in HEADLINES],
+        figures=figures,
+        rows=[_row(results, row) for row in table.head(_MOST_ROWS).to_dict("records")],
+        plots=[plot(results, key, list(figures)) for key in results.keys],
     )
 
 
-def plot(results: SweepResults, key: str) -> dict[str, Any]:
+def _row(results: SweepResults, row: dict[str, Any]) -> dict[str, Any]:
+    folder = row["folder"]
+    inside = "point.json" if row["error"] else REPORT * (results.folder / folder / REPORT).exists()
+    return row | {
+        "settings": [brief(row[key]) for key in results.keys],
+        "link": folder and f"{folder}/{inside}",
+        "cells": [amount(name, row[name]) for name in HEADLINES],
+    }
+
+
+def plot(results: SweepResults, key: str, figures: list[str]) -> dict[str, Any]:
     """Every figure against one setting: a line for each combination of the other settings."""
-    others = [other for other in results.keys if other not in (key, "seed")]
-    rows = results.means
-    if key == "seed":
-        finished = results.table[results.table["status"] == "ok"].drop_duplicates("folder")
-        rows = finished.melt(results.keys, list(DAILY), "figure", "mean")
-        rows["high"] = rows["mean"]
+    others = [other for other in results._varied if other != key]
+    if key in POOLED:
+        samples = results._samples
+        rows = results._named(samples.assign(mean=samples["value"], high=samples["value"]))
+        rows[key] = results.table[key].to_numpy()[samples["point"].to_numpy(dtype=int)]
+    else:
+        rows = results._named(results._means)
+    rows["place"] = rows[key].map(brief)
+    rows["figure"] = [
+        measure if owner == SYSTEM and measure in DAILY else f"{owner}: {measure}"
+        for owner, measure in zip(rows["owner"], rows["measure"], strict=True)
+    ]
     # Seeds and bus names may be numbers, but no slope joins them.
     numeric = rows[key].dtype.kind in "iuf" and rows[key].notna().all()
-    ordered = bool(numeric) and key.rpartition(".")[2] not in ("seed", "bus", "line")
+    ordered = bool(numeric) and key.rpartition(".")[2] not in (*POOLED, "bus", "line")
     if ordered:
-        rows = rows.sort_values(key, kind="stable")
+        rows = rows.assign(place=rows[key]).sort_values(key, kind="stable")
     groups = rows.groupby(others or (lambda _: 0), sort=False, dropna=False)
-    lines = [_line(group, key, others, ordered) for _, group in islice(groups, _MOST_LINES)]
+    lines = [_line(group, others, figures) for _, group in islice(groups, _MOST_LINES)]
     return {"key": key, "ordered": ordered, "lines": lines, "left_out": groups.ngroups - len(lines)}
 
 
-def _line(rows: pd.DataFrame, key: str, others: list[str], ordered: bool) -> dict[str, Any]:
-    figures = dict(
-        iter(rows.assign(half=(rows["high"] - rows["mean"]).fillna(0)).groupby("figure"))
-    )
-    places = figures[DAILY[0]][key].tolist()
+def _line(rows: pd.DataFrame, others: list[str], figures: list[str]) -> dict[str, Any]:
+    places = rows["place"].drop_duplicates().tolist()
+
+    def by_figure(values: pd.Series) -> dict[str, list[float | None]]:
+        wide = rows.assign(y=values).pivot_table("y", "place", "figure", "first", dropna=False)
+        wide = wide.reindex(index=places, columns=figures)
+        return dict(wide.astype(object).where(wide.notna(), None).to_dict("list"))
+
     return {
-        "name": describe({other: rows[other].tolist()[0] for other in others}),
-        "x": places if ordered else [shown(place) for place in places],
-        "y": {name: each["mean"].tolist() for name, each in figures.items()},
-        "half": {name: each["half"].tolist() for name, each in figures.items()},
+        "name": ", ".join(f"{other}={brief(rows[other].tolist()[0])}" for other in others),
+        "x": places,
+        "y": by_figure(rows["mean"]),
+        "half": by_figure((rows["high"] - rows["mean"]).fillna(0)),
     }

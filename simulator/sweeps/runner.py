@@ -6,17 +6,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from markets.case import Case
 from markets.errors import InputError
 from markets.readers import BUILT_IN, load_case
-from markets.validation import suggestion
-from simulator.concerns import ResultWarning
-from simulator.config import Config
-from simulator.dotted import assign, flatten
-from simulator.files import sole_writer, write_atomically
-from simulator.schema import SCHEMAS
+from markets.readers.paths import user_path
+from markets.system.case import Case
+from markets.system.validation import suggestion
+from simulator.common.files import sole_writer, write_atomically
+from simulator.common.spreadsheet import write_csv
+from simulator.config.dotted import assign, flatten
+from simulator.config.settings import Config
+from simulator.results.concerns import ResultWarning
+from simulator.results.schema import SCHEMAS
 from simulator.sweeps.cluster import Jobs, refuse_unguarded_script, run_jobs
-from simulator.sweeps.folder import MEANS, REPORT, TABLE, SweepFolder
+from simulator.sweeps.folder import ESTIMATES, MEANS, REPORT, TABLE, SweepFolder
 from simulator.sweeps.grid import Dotted, Grid, Point, check_points, combine, read_sweep
 from simulator.sweeps.job import Job, Outcome, code_digest, custom_strategies
 from simulator.sweeps.outcome import SweepResults
@@ -29,6 +31,7 @@ def sweep(
     *,
     points: Sequence[Dotted] | None = None,
     settings: Dotted | None = None,
+    replications: int | None = None,
     keep: str | Sequence[str] = "all",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -39,19 +42,19 @@ def sweep(
 ) -> SweepResults:
     """Run each of `points` with each combination of `grid`, into the folder `out`.
 
-    `config` is a configuration or a sweep file, and `settings` change it for every point. `keep`
-    is "all", "summary", or names of tables. One worker is this process; the default is one for each
-    core. A point that fails does not raise: see `failed` of the result. `progress` is told the runs
-    done and the runs in all.
+    `config` is a configuration or a sweep file, and `settings` change it for every point. Each
+    runs `replications` times, under other seeds and weather. `keep` is "all", "summary", or names
+    of tables. One worker is this process; the default is one for each core. A point that fails does
+    not raise: see `failed` of the result. `progress` is told the runs done and the runs in all.
     """
     refuse_unguarded_script()
-    _check_options(workers, scheduler, resume, overwrite)
+    check_options(workers, scheduler, resume, overwrite)
     tables = _tables(keep)
-    checked = _points(config, grid, points, settings or {})
-    with sole_writer(Path(out)):
-        folder = SweepFolder(Path(out), tables, resume, overwrite)
+    checked = _points(config, grid, points, settings or {}, replications)
+    with sole_writer(user_path(out)):
+        folder = SweepFolder(user_path(out), tables, resume, overwrite)
         runs = {point.key: point for point in checked}
-        jobs = _jobs([run for key, run in runs.items() if key not in folder.records], tables)
+        jobs = jobs_of([run for key, run in runs.items() if key not in folder.records], tables)
         done, show = len(runs) - len(jobs), progress or (lambda *_: None)
 
         def finish(key: str, outcome: Outcome) -> None:
@@ -74,7 +77,7 @@ def sweep(
     return results
 
 
-def _check_options(workers: Any, scheduler: Any, resume: bool, overwrite: bool) -> None:
+def check_options(workers: Any, scheduler: Any, resume: bool, overwrite: bool) -> None:
     if workers is not None and (type(workers) is not int or workers < 1):
         raise InputError(f"workers should be a whole number, 1 or more, not {workers!r}.")
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
@@ -97,25 +100,35 @@ def _tables(keep: str | Sequence[str]) -> tuple[str, ...] | None:
 
 
 def _points(
-    config: Config | str | Path, grid: Grid | None, points: Any, settings: Dotted
+    config: Config | str | Path,
+    grid: Grid | None,
+    points: Any,
+    settings: Dotted,
+    replications: int | None,
 ) -> list[Point]:
     if isinstance(config, Config):
-        base, home = config.to_dict(), Path()
+        base, home = config._to_change(), Path()
     elif isinstance(config, str | Path):
-        (base, own_grid, own_points), home = read_sweep(Path(config)), Path(config).parent
+        (base, own_grid, own_points), home = read_sweep(user_path(config)), user_path(config).parent
+        own_grid = dict(own_grid)
+        stated = own_grid.pop("replications", None)
+        replications = stated if replications is None else replications  # type: ignore[assignment]
         if (grid and own_grid) or (points is not None and own_points is not None):
             raise InputError(f"{config} has its own [sweep]; give the values in one place.")
         grid, points = grid or own_grid, own_points if points is None else points
     else:
         raise InputError(f"Expected a Config or the path of a sweep file, not {config!r}.")
-    asked = combine(grid or {}, points)
+    alone = replications is not None and not grid and points is None
+    asked = [{}] if alone else combine(grid or {}, points)
     for key in flatten(settings):
         if all(key in point for point in asked):
             raise InputError(f"{key} is swept, so setting it for every point would do nothing.")
-    return check_points(assign(base, settings), asked, home)
+    return check_points(
+        assign(base, settings), asked, home, 1 if replications is None else replications
+    )
 
 
-def _jobs(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
+def jobs_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
     """Files are read here, once each, since a worker may not see them."""
     cases: dict[Any, Case | None] = {}
     sources: dict[str, bytes] = {}
@@ -126,7 +139,9 @@ def _jobs(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
             own = config.case not in BUILT_IN
             cases[origin] = load_case(config.case, **config.reading.model_dump()) if own else None
         files = {table[key].rpartition(":")[0] for table, key in custom_strategies(data)}
-        sources |= {f: Path(f).read_bytes() for f in files - set(sources) if Path(f).is_file()}
+        sources |= {
+            f: user_path(f).read_bytes() for f in files - set(sources) if user_path(f).is_file()
+        }
         used = {file: sources[file] for file in files & set(sources)}
         jobs[point.key] = Job(data, point.inputs, used, tables), cases[origin]
     return jobs
@@ -136,6 +151,8 @@ def _write(folder: SweepFolder, points: Sequence[Point], report: bool) -> SweepR
     results = SweepResults(folder.path, points, folder.records)
     for name, table in ((TABLE, results.table), (MEANS, results.means)):
         write_atomically(folder.path / name, table.to_csv(index=False).encode())
+    for name in ESTIMATES:
+        write_csv(getattr(results, name), folder.path / f"{name}.csv")
     if report:
         from simulator.sweeps.report import page
 
@@ -150,6 +167,10 @@ def _concerns(results: SweepResults, records: Sequence[Mapping[str, Any]]) -> It
     if len(warned := table["warnings"][table["warnings"] != ""]):
         example = warned.iloc[0]
         yield f"{len(warned)} of {len(table)} points have warnings in {where}. One: {example}"
+    yield from mixed_versions(records)
+
+
+def mixed_versions(records: Sequence[Mapping[str, Any]]) -> Iterable[str]:
     versions = {pair for record in records for pair in record.get("versions", {}).items()}
     names = [name for name, _ in versions | {("gridbid's code", code_digest())}]
     if mixed := sorted({name for name in names if names.count(name) > 1}):

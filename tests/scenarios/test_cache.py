@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from simulator.cache import DiskCache, default_folder
+from simulator.common.cache import DiskCache, default_folder
 
 ENTRY = {"a": np.arange(6.0).reshape(2, 3), "b": np.array([1, 2])}
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from markets.rts import wind_shapes
+from markets.cases.rts import wind_shapes
 from scenarios import METHODS, Arma, Ensemble, ScenarioError, WindForecaster, WindSettings, scores
-from simulator.cache import DiskCache
+from simulator.common.cache import DiskCache
 
 CAPACITY_MW = np.array([100.0, 300.0])
 DAY_AHEAD, ACTUAL = (shape[: 120 * 24] * CAPACITY_MW for shape in wind_shapes(2))
@@ -136,10 +136,6 @@ def test_one_member_on_the_shortest_ring_always_has_errors_to_draw():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (
-            {"day_ahead": DAY_AHEAD[:360], "actual": None},
-            "too short to train on.*model = 'perfect'",
-        ),
         ({"actual": ACTUAL[:48]}, "must cover all 120 days"),
         ({"actual": None, "outlook": "emulated"}, "needs actual wind"),
         ({"outlook": "given"}, "needs a wind outlook"),

@@ -1,6 +1,6 @@
 """Markets small enough to analyse by hand."""
 
-from markets.grid import Line
+from markets.system.grid import Line
 from simulator import Config, run
 from tests.helpers import battery, system, unit
 

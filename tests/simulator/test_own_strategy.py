@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from agents.saved_state import pack, unpack
 from markets import write_case
 from simulator import (
     Config,
@@ -11,11 +12,13 @@ from simulator import (
     Orders,
     StorageStrategy,
     ThermalStrategy,
+    compare,
     load_results,
     run,
+    sweep,
 )
 from tests.helpers import battery, system, unit
-from tests.simulator.toys import quick, records, town
+from tests.simulator.toys import assert_same_results, quick, records, town
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -51,7 +54,7 @@ def test_the_ownership_examples_run(owners):
         DOCS / "examples" / f"owners-{owners}.toml", {"days": 1, "storage.search": "quick"}
     )
     (day,) = records(config)
-    assert len(day.bids) == owners
+    assert len(day.planned) == owners
     assert day.figures["storage_profit_usd"] > 0
 
 
@@ -138,13 +141,15 @@ def test_owners_that_chase_each_other_are_caught_in_a_cycle(monkeypatch):
         """Sells in hour 0 or 1: `x` in the same hour as its rival, and `y` in the other."""
 
         def bid(self, observation):
-            rival = int(observation._beliefs.today.orders.sell_mw[1].sum() > 0)
+            rival = int(rivals(observation)[1] > 0)
             hour = rival if observation.owner == "x" else 1 - rival
             return replace(Orders.idle(1), sell_mw=np.eye(24)[:, [hour]])
 
-    def payoff(bid):
-        together = bid.orders.sell_mw[:, 0] @ bid.beliefs.today.orders.sell_mw.sum(axis=1)
-        return 10 * together * (1 if bid.agent.name == "x" else -1)
+    def rivals(observation):
+        return observation.expected_orders.sell_mw[:, int(observation.owner == "x")]
+
+    def payoff(seen, orders):
+        return 10 * (orders.sell_mw[:, 0] @ rivals(seen)) * (1 if seen.owner == "x" else -1)
 
     monkeypatch.setattr("agents.rivalry._payoff", payoff)
     devices = [battery(name, initial=50, owner=name) for name in "xy"]
@@ -152,3 +157,71 @@ def test_owners_that_chase_each_other_are_caught_in_a_cycle(monkeypatch):
     strategies = {name: Pennies() for name in "xy"}
     (day,) = records(quick(storage__rivalry__iterate=True), case, storage_strategies=strategies)
     assert (day.rivalry.status, day.rivalry.gain_usd) == ("cycle", {"x": 10, "y": 0})
+
+
+def test_the_wary_example_changes_its_risk_and_resumes_with_its_array(tmp_path):
+    example = DOCS / "examples" / "wary.py"
+    assert example.read_text() in (DOCS / "strategies.md").read_text()
+    config = quick(storage__strategy=f"{example}:Wary", storage__options={"floor_usd": 1e9})
+    whole = run(config, tmp_path / "whole", case=town(9), report=False)
+
+    def stop(done, total):
+        if done == 5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(config, tmp_path / "cut", case=town(9), progress=stop)
+    assert_same_results(
+        whole, run(config, tmp_path / "cut", case=town(9), resume=True, report=False)
+    )
+    assert set(whole.plans["engine"]) == {"user/fast"}
+    with pytest.raises(InputError, match="whose problem is not stored"):
+        whole.bidding_problem(8, "storage")
+
+
+def test_arrays_in_a_state_come_back_as_they_were():
+    state = {"q": [np.array([[1.5, np.nan]], "f4").T, np.zeros((0, 3), int)], "n": np.int64(3)}
+    back = unpack(pack(state))
+    for old, new in zip([*state["q"], state["n"]], [*back["q"], back["n"]], strict=True):
+        np.testing.assert_array_equal(old, new, strict=True)
+        assert type(old) is type(new)
+    with pytest.raises(TypeError, match="more than numbers"):
+        pack(np.array([object()]))
+
+
+@pytest.mark.parametrize("leaving", ["sys.exit()", "raise typer.Exit(0)"])
+@pytest.mark.parametrize("where", ["import", "__init__", "bid", "learn", "save_state"])
+def test_a_strategy_cannot_end_a_run_as_if_all_were_well(gridbid, tmp_path, leaving, where):
+    own = leaving if where == "import" else f"    def {where}(self, *_): {leaving}"
+    (tmp_path / "own.py").write_text(
+        "import sys, typer\nfrom simulator import Orders, StorageStrategy\n"
+        f"class Own(StorageStrategy):\n    def bid(self, seen): return Orders.idle(1)\n{own}\n"
+    )
+    write_case(town(), tmp_path / "case")
+    (tmp_path / "c.toml").write_text('case = "case"\nstorage.strategy = "own.py:Own"')
+    done = gridbid("run", tmp_path / "c.toml", "--out", tmp_path / "out")
+    assert done.status == 2
+    assert "The strategy of the storage owner 'storage' ended the run" in done.err
+
+
+@pytest.mark.parametrize("table", ["storage", "thermal", "thermal.owners.peak"])
+def test_options_of_a_built_in_strategy_are_refused(table):
+    with pytest.raises(InputError, match=f"{table}.options would be ignored"):
+        records(quick(**{f"{table}.options.discount": 0.5}), town())
+
+
+def test_options_stay_with_the_own_strategy_in_a_comparison_and_a_sweep(tmp_path):
+    own = f"{DOCS / 'examples' / 'threshold.py'}:Threshold"
+    write_case(town(1), tmp_path / "case")
+    config = quick(case=str(tmp_path / "case"), storage__options={"spread": 0.2})
+    strategies = ["competitive", own]
+    compare(config, tmp_path / "c", strategies=strategies, workers=1, market_power=False)
+    assert load_results(tmp_path / "c" / "own-Threshold").config.storage.options == {"spread": 0.2}
+    swept = sweep(config, tmp_path / "s", {"storage.strategy": strategies}, workers=1)
+    assert (len(swept.table), len(swept.failed)) == (2, 0)
+
+
+def test_a_bad_offer_is_shown_briefly():
+    with pytest.raises(InputError, match=r"offered \[1.0, 1.0, .*\.\.\.\]\. An offer") as caught:
+        records(quick(), town(), thermal_strategies={"peak": Offers(np.ones(900))})
+    assert len(str(caught.value)) < 200

@@ -38,7 +38,7 @@ def test_every_strategy_keeps_its_limits_and_the_money_adds_up(strategy, tmp_pat
 def assert_plans_are_earned(days):
     for record in days:
         planned, settled = (
-            record.bids[0].orders.plan.profit_usd,
+            record.planned["storage"].plan.profit_usd,
             record.figures["storage_profit_usd"],
         )
         assert settled >= planned - 0.002 * abs(planned) - 1
@@ -68,7 +68,7 @@ def test_a_bidder_knows_yesterdays_offers_and_not_todays():
     )
     for information, believed in (("yesterday", [1, 2, 3, 2]), ("perfect", [2, 3, 2, 3])):
         days = records(config.with_settings({"storage.information": information}), town())
-        assert [day.bids[0].beliefs.today.multipliers[0] for day in days] == believed
+        assert [day.planned["storage"].beliefs.today.multipliers[0] for day in days] == believed
 
 
 def test_data_beyond_tomorrow_changes_no_bid_of_today():
@@ -81,7 +81,7 @@ def test_data_beyond_tomorrow_changes_no_bid_of_today():
         for values in series.values():
             values[24 * day : 24 * 300] *= 0.5
         config = Config(start_day=124, days=1, storage={"search": "quick"})
-        return records(config, replace(case, **series))[0].bids[0].orders
+        return records(config, replace(case, **series))[0].planned["storage"]
 
     plain, beyond, tomorrow = (orders_with_changes_from(day) for day in (300, 126, 125))
     assert np.array_equal(plain.arrays(), beyond.arrays())
@@ -157,8 +157,10 @@ def test_each_owner_has_its_own_settings():
     cleared = day.cleared.settlement.day_ahead
     assert (cleared.discharge_mw.sum(axis=0) > 0).tolist() == [True, False, True, True, True]
     assert cleared.soc_mwh[-1, 2] == approx(20)
-    assert len(day.bids[0].orders.plan.tomorrow_mw[0]) == 12
-    assert day.bids[0].beliefs.today.orders.sell_mw[:, 2].sum() > 0  # x's schedule of yesterday
+    assert len(day.planned["storage"].plan.tomorrow_mw[0]) == 12
+    assert (
+        day.planned["storage"].beliefs.today.orders.sell_mw[:, 2].sum() > 0
+    )  # x's schedule of yesterday
 
 
 def test_the_isos_look_ahead_stores_cheap_energy_for_a_dear_tomorrow():

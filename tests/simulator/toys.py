@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from markets.grid import Line
+from markets.system.grid import Line
 from simulator import Config, MarketModel
 from tests.helpers import battery, system, unit
 

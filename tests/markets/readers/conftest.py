@@ -1,4 +1,4 @@
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 
 import numpy as np
 import pytest
@@ -57,12 +57,18 @@ def refusal():
 def assert_same():
     """Two cases agree in every field, arrays bit for bit."""
 
+    def plain(value):
+        if isinstance(value, np.ndarray):
+            return value.shape, value.tobytes()
+        if isinstance(value, tuple):
+            return [plain(each) for each in value]
+        if is_dataclass(value):
+            return [plain(getattr(value, field.name)) for field in fields(value)]
+        return value
+
     def check(case, other, but=()):
         for name in {field.name for field in fields(case)} - set(but):
-            ours, theirs = getattr(case, name), getattr(other, name)
-            if isinstance(ours, np.ndarray):
-                assert (ours.shape, ours.tobytes()) == (theirs.shape, theirs.tobytes()), name
-            else:
-                assert ours == theirs, name
+            same = plain(getattr(case, name)) == plain(getattr(other, name))
+            assert same, name
 
     return check

@@ -1,12 +1,11 @@
 """Real schedulers and worker processes, all on loopback."""
 
-import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import dask
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client
+from distributed import LocalCluster
 
 import simulator
 from simulator import InputError, audit_results, sweep
@@ -40,6 +39,18 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_a_worker(small, moody, t
     pd.testing.assert_frame_equal(one.rows("prices"), two.rows("prices"), check_exact=True)
 
 
+# Imports take most of a worker's time here, so the three are forked after them.
+THREE_WORKERS = """
+import os
+import simulator.sweeps.job
+from distributed.cli.dask_worker import main
+
+if os.fork():
+    os.fork()
+main()
+"""
+
+
 @pytest.fixture
 def scheduler(tmp_path):
     """Three workers in a folder of their own. The scheduler gives up on a task at one death."""
@@ -48,26 +59,24 @@ def scheduler(tmp_path):
     environment = os.environ | {
         "PYTHONPATH": str(Path(simulator.__file__).parents[1]),
         "GRIDBID_CACHE": str(home / "cache"),
-        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
     }
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
-
-        def start(role, *arguments):
-            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *local, *arguments]
-            process = stack.enter_context(subprocess.Popen(command, cwd=home, env=environment))
-            stack.callback(process.kill)
-            return process
-
-        process, file = start("scheduler", "--port", "0", "--scheduler-file", "at"), home / "at"
-        while not (file.exists() and file.read_text().endswith("}")):
-            assert process.poll() is None
-            time.sleep(0.1)
-        address = json.loads(file.read_text())["address"]
-        for _ in range(3):
-            start("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", ".")
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(3, timeout=300)
+        cluster = stack.enter_context(
+            LocalCluster(
+                n_workers=0,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "allowed_failures": 0},
+            )
+        )
+        address = cluster.scheduler_address
+        options = [*local, "--nthreads", "1", "--no-nanny", "--local-directory", "."]
+        command = [sys.executable, "-c", THREE_WORKERS, address, *options]
+        workers = subprocess.Popen(command, cwd=home, env=environment, start_new_session=True)
+        stack.enter_context(workers)
+        stack.callback(os.killpg, workers.pid, signal.SIGKILL)
+        cluster.wait_for_workers(3, timeout=300)
         yield address
 
 

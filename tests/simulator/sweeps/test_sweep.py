@@ -17,8 +17,8 @@ from simulator import (
     run,
     sweep,
 )
-from simulator.figures import DAILY
-from simulator.sweeps.outcome import means_over_seeds
+from simulator.summary import DAILY
+from simulator.sweeps.estimates import means_over_seeds
 
 DEAR = "thermal.owners.dear.multiplier"
 ALONE = {"workers": 1, "report": False}

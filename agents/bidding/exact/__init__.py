@@ -1,0 +1,1 @@
+"""The engine that proves a bound, by mixed-integer programming."""

@@ -1,0 +1,1 @@
+"""The heuristic engine, which searches by pairs of warm LPs."""

@@ -1,0 +1,162 @@
+"""The fast engine: a local search by pairs of warm LPs, which gives a plan but no proof."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from agents.bidding.fast.response import Candidate, PriceResponse
+from agents.bidding.fast.search import LEAST_D, Search, path
+from agents.bidding.problem import BiddingProblem, Plan, best_of
+from markets.arrays import Floats, Ints
+from markets.formulation.market import Market
+from markets.operation.look_ahead import TonightValue
+
+Thoroughness = Literal["quick", "standard", "thorough"]
+
+_TAIL_SHARE = 0.2  # a scenario counts as in the tail from this share of the largest weight
+_LARGE_STEP = 0.02  # as a share of the median offer; on the RTS it is under 0.005
+
+
+@dataclass(frozen=True)
+class Effort:
+    daily: tuple[Search, ...]
+    joint_paths: tuple[tuple[float, ...], ...]  # of all markets together, to set tonight's charge
+    stride: int  # scenarios outside the tail take only every so many of those steps
+    cut_rounds: int  # at each d
+    today: Search  # these three run with tonight's charge held
+    tail: Search
+    rest: Search
+
+
+_RESTARTS = tuple(path(start, 4) for start in (0.5, 0.25, 0.1, 0.03))
+_REDIRECT = ((LEAST_D,),)
+_REDIRECT_WIDELY = ((1, 0.3, 0.1, 0.03, LEAST_D), (0.03, LEAST_D), (LEAST_D,))
+_ONE_PATH = Search((path(1, 12),), score_all=True, redirections=_REDIRECT)
+_FULL = Search((path(1, 24), *_RESTARTS), 4, True, kicks=1, redirections=_REDIRECT)
+_FULLEST = Search((path(1, 48), path(1, 8), *_RESTARTS), 6, True, 4, True, _REDIRECT_WIDELY)
+_QUICK = Effort(
+    daily=(_ONE_PATH,),
+    joint_paths=(path(1, 5),),
+    stride=2,
+    cut_rounds=6,
+    today=Search((path(1, 8),), redirections=_REDIRECT),
+    tail=Search(),
+    rest=Search(),
+)
+_STANDARD = Effort(
+    daily=(_FULL,),
+    joint_paths=(path(1, 8),),
+    stride=1,
+    cut_rounds=8,
+    today=Search((path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
+    tail=Search((path(1, 8),)),
+    rest=Search((path(0.3, 3),)),
+)
+_STANDARD_ON_LARGE_STEPS = Effort(
+    daily=(_ONE_PATH, _FULLEST),
+    joint_paths=(path(1, 12), path(0.3, 6), path(0.05, 2)),
+    stride=1,
+    cut_rounds=12,
+    today=_FULL,
+    tail=_FULL,
+    rest=Search((path(1, 8),)),
+)
+_THOROUGH = Effort(
+    daily=(_ONE_PATH, _FULLEST),
+    joint_paths=(path(1, 24), path(1, 8), path(0.3, 10), path(0.05, 3)),
+    stride=1,
+    cut_rounds=30,
+    today=_FULL,
+    tail=_FULL,
+    rest=Search((path(1, 16),), repeats=2),
+)
+
+
+def has_large_steps(market: Market) -> bool:
+    """Whether the offers' typical price step is so large that one path often misses the best."""
+    offers = np.unique(market.offer_usd_mwh)
+    if len(offers) < 3:
+        return True
+    return bool(np.median(np.diff(offers)) > _LARGE_STEP * np.median(np.abs(offers)))
+
+
+def plan_fast(problem: BiddingProblem, search: Thoroughness = "standard") -> Plan:
+    standard = _STANDARD_ON_LARGE_STEPS if has_large_steps(problem.today) else _STANDARD
+    effort = {"quick": _QUICK, "standard": standard, "thorough": _THOROUGH}[search]
+    if not problem.tomorrow:
+        responses = [PriceResponse(problem, problem.today)]
+        plans = [_plan(problem, [each.run(responses[0])]) for each in effort.daily]
+    else:
+        look_ahead = _LookAhead(problem, effort)
+        responses, plans = look_ahead.responses, list(map(look_ahead.follow, effort.joint_paths))
+    if problem.may_idle:
+        plans.insert(0, _plan(problem, [response.idle() for response in responses]))
+    return best_of(plans)
+
+
+def _plan(problem: BiddingProblem, found: list[Candidate]) -> Plan:
+    profits = [each.profit_usd for each in found]
+    return problem.plan([each.mw for each in found], profits, "fast", "heuristic")
+
+
+class _LookAhead:
+    """Tomorrow only sets the value of tonight's charge. So all markets follow one coarse path
+    together, which settles that charge, and each is then searched alone with the charge held."""
+
+    def __init__(self, problem: BiddingProblem, effort: Effort) -> None:
+        assert problem.risk
+        self._problem, self._effort, self._risk = problem, effort, problem.risk
+        self._today, self._scenarios = PriceResponse(problem, problem.today), list[PriceResponse]()
+        for market in problem.tomorrow:
+            likely = self._scenarios[-1].needed_rows if self._scenarios else False
+            self._scenarios.append(PriceResponse(problem, market, likely))
+        self.responses = [self._today, *self._scenarios]
+        limits, devices = problem.limits(problem.today), problem.devices
+        self._tonight_range = limits.least_tonight_mwh[devices], limits.most_tonight_mwh[devices]
+        cuts = [response.cut for response in self._scenarios]
+        self._tomorrow = TonightValue(self._today.planner, devices, cuts, self._risk)
+
+    def follow(self, ds: tuple[float, ...]) -> Plan:
+        self._today.end_between(*self._tonight_range)
+        for response in self.responses:
+            response.mw = response.idle_mw
+        tonight = self._problem.morning_mwh
+        for index, d in enumerate(ds):
+            due = np.arange(len(self._scenarios))
+            if index % self._effort.stride:
+                due = due[
+                    self._risk.significant(self._tomorrow.estimates_usd(tonight), _TAIL_SHARE)
+                ]
+            tonight = self._step(tonight, d, due)
+        return self._finish(tonight)
+
+    def _step(self, tonight_mwh: Floats, d: float, scenarios: Ints) -> Floats:
+        for response in (self._today, *(self._scenarios[index] for index in scenarios)):
+            response.linearise(response.mw, d)
+        self._tomorrow.restart(tonight_mwh, d, scenarios)
+        for _ in range(self._effort.cut_rounds):
+            solution = self._today.solve()
+            if self._tomorrow.refine(solution, _TAIL_SHARE) < 1.0:
+                break
+        return self._tomorrow.tonight_mwh(solution)
+
+    def _finish(self, tonight_mwh: Floats) -> Plan:
+        effort = self._effort
+        self._today.end_between(tonight_mwh, tonight_mwh)
+        today = effort.today.run(self._today, self._today.mw)
+        found = []
+        for response in self._scenarios:
+            response.start_from(tonight_mwh)
+            found.append(effort.rest.run(response, response.mw))
+        # Improving the worst scenario can put another in the tail.
+        searched = np.zeros(len(found), dtype=bool)
+        while True:
+            profits = np.array([each.profit_usd for each in found])
+            due = np.flatnonzero(~searched & self._risk.significant(profits, _TAIL_SHARE))
+            if not len(due):
+                return _plan(self._problem, [today, *found])
+            for index in due:
+                again = effort.tail.run(self._scenarios[index], found[index].mw)
+                found[index] = max(found[index], again, key=lambda each: each.profit_usd)
+            searched[due] = True

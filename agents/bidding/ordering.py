@@ -1,0 +1,118 @@
+"""From a plan to the position that is ordered, and the prices that it will meet."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from agents.bidding.position import Position
+from agents.bidding.problem import BiddingProblem, Plan
+from markets.arrays import Floats
+from markets.formulation.merit_order import start_program
+from markets.formulation.orders import Orders, PriceMargin, ReserveOffer
+from markets.lp.highs import InfeasibleError
+from markets.lp.program import Program
+
+# An order is dust below this size, or below this share of a small device's rating.
+DUST_MW, DUST_SHARE = 0.1, 0.01
+_SLIP_SHARE, _SLIP_USD = 1e-3, 0.01  # of its profit, an owner gives up so much for tidy orders
+
+
+class Ordering:
+    """Today's market, cleared at one position after another."""
+
+    def __init__(self, problem: BiddingProblem) -> None:
+        self._problem, self.position = problem, problem.position(problem.today)
+        self._market = start_program(self.position.market)
+
+    def prices(self, mw: Floats | None = None) -> Floats:
+        """At this position, or with the devices idle."""
+        if mw is not None:
+            self.position.hold(self._market, mw)
+        return self.position.prices(self._market.solve())
+
+    def planned_mw(self, plan: Plan) -> Floats:
+        """Today's position, shared evenly among devices that are alike in all but their names."""
+        problem, position = self._problem, self.position
+        mw, assets = plan.position_mw(0, position), problem.today.assets
+        count, alike = len(problem.devices), defaultdict(list)
+        for own, device in enumerate(problem.devices):
+            state = problem.morning_mwh[own], problem.today.wear.play_mwh[device]
+            place = assets.connections.members[:, assets.first_storage + device]
+            limits = np.hstack([*state, place, position.most_mw[:, own]]).round(6).tobytes()
+            alike[replace(assets.storage[device], name=""), limits].append(own)
+        firsts = (0, *range(position.reserves.start, mw.shape[1], count))
+        for group in map(np.array, alike.values()):
+            if not ((mw[:, group].max(axis=1) > 1e-9) & (mw[:, group].min(axis=1) < -1e-9)).any():
+                for first in firsts:
+                    mw[:, first + group] = mw[:, first + group].mean(axis=1, keepdims=True)
+        return mw
+
+    def secured(self, plan: Plan, share: float) -> tuple[Floats, Floats]:
+        """A price-maker's position, and its prices.
+
+        The plan sits exactly on price steps. A share of it is feasible too, and is sure of them.
+        Dust is dropped, and plants that withhold nothing offer all, unless that spoils a price.
+        """
+        position, plants = self.position, self.position.plants
+        planned = self.planned_mw(plan)
+        mw = share * planned
+        prices, slip_usd = self.prices(mw), _SLIP_SHARE * abs(plan.profit_usd) + _SLIP_USD
+        # Dropping dust can tip an hour over its price step, so the second try keeps further off.
+        for tidy in (self.without_dust(share**power * planned) for power in (1, 5)):
+            if np.array_equal(tidy, mw):
+                break
+            try:
+                met = self.prices(tidy)
+            except InfeasibleError:
+                continue
+            if np.vdot(met - prices, tidy) >= -slip_usd:
+                mw, prices = tidy, met
+                break
+        most = position.most_mw[:, plants]
+        if (freely := (planned[:, plants] > most - 1e-6) | (prices[:, plants] < 1e-6)).any():
+            opened = mw.copy()
+            opened[:, plants] = np.where(freely, most, mw[:, plants])
+            met = self.prices(opened)
+            if np.vdot(met, opened) >= np.vdot(prices, mw) - _SLIP_USD:
+                mw, prices = opened, met
+        return mw, prices
+
+    def orders(self, mw: Floats, prices: Floats, margin: PriceMargin) -> Orders:
+        """Limit orders around these prices. Reserve is offered at its wear."""
+        position, problem, assets = self.position, self._problem, self._problem.today.assets
+        energy = margin.orders(mw[:, position.devices], prices[:, position.devices])
+        names = problem.today.reserves.names if problem.today.reserves and problem.reserves else ()
+        held_mw, wear_usd = (
+            each[:, position.reserves].reshape(len(mw), len(names), len(problem.devices))
+            for each in (np.where(mw > 1e-9, mw, 0.0), position.wear_usd[position.columns])
+        )
+        reserve = {n: ReserveOffer(held_mw[:, at], wear_usd[:, at]) for at, n in enumerate(names)}
+        offered, most = np.maximum(mw[:, position.plants], 0), position.most_mw[:, position.plants]
+        plant_mw = {
+            assets.renewables[plant].name: offered[:, at]
+            for at, plant in enumerate(problem.plants)
+            if (offered[:, at] < most[:, at]).any()
+        }
+        return replace(energy, reserve=reserve, plant_mw=plant_mw)
+
+    def without_dust(self, mw: Floats) -> Floats:
+        """The most of this position that the devices can deliver once its dust is dropped."""
+        position = self.position
+        dust = np.abs(mw) < np.minimum(DUST_MW, DUST_SHARE * position.most_mw)
+        dust[:, position.plants] = False
+        if np.abs(mw[dust]).max(initial=0.0) < 1e-9:
+            return mw
+        found = position.of(self._within(position, np.where(dust, 0.0, mw)).solve().x)
+        found[:, position.plants] = mw[:, position.plants]
+        return found
+
+    def _within(self, position: Position, mw: Floats) -> Program:
+        lp, morning_mwh = position.physics.copy(), self._problem.morning_mwh
+        lp.upper[position.columns] = np.maximum(mw, 0.0)
+        lp.lower[position.charging] = np.minimum(mw[:, position.devices], 0.0)
+        lp.cost[:] = -position.spread(np.sign(mw))
+        soc = lp.at.columns("soc", of=self._problem.devices)  # tonight's may move by the dust
+        lp.lower[soc] = np.minimum(lp.lower[soc].min(axis=0), morning_mwh)
+        lp.upper[soc] = np.maximum(lp.upper[soc].max(axis=0), morning_mwh)
+        return Program(lp, np.zeros_like(lp.cost), position.own)

@@ -1,0 +1,1 @@
+"""What agents know: only what has been published, and what they conclude from it."""

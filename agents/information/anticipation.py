@@ -1,0 +1,55 @@
+"""How a price-maker keeps within a must-offer rule, where that pays. It is a heuristic."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.bidding.ordering import Ordering
+from agents.bidding.problem import Plan
+from agents.information.beliefs import Beliefs
+from agents.settings import StorageOwnerSettings
+from markets.arrays import Floats
+from markets.operation.settlement import Settlement
+
+_YIELDS = (0.2, 0.4, 0.6, 0.8, 0.95)  # of the way from its plan to what the ISO would make of it
+
+
+def within_the_rule(
+    beliefs: Beliefs,
+    ordering: Ordering,
+    secured: tuple[Floats, Floats],
+    plan: Plan,
+    settings: StorageOwnerSettings,
+) -> tuple[tuple[Floats, Floats], Plan]:
+    """The position and prices that earn most under the rule, and the plan with that profit."""
+    assets, own = beliefs.posted.assets, ordering.position.devices
+    units = np.append(
+        assets.first_storage + beliefs.devices, len(assets.generators) + beliefs.plants
+    )
+
+    def outcome(mw: Floats, prices: Floats) -> tuple[float, Floats, bool]:
+        cleared = beliefs.clear(ordering.orders(mw, prices, settings.margin))
+        taken = bool(cleared.limits.tracked[beliefs.devices].any())
+        return Settlement(cleared).profit_usd[units].sum(), cleared.storage_mw, taken
+
+    best_usd, imposed_mw, taken = outcome(*secured)
+    if not taken:
+        return secured, plan
+    best = secured
+    for share in _YIELDS:
+        mw = secured[0].copy()
+        mw[:, own] += share * (imposed_mw[:, beliefs.devices] - mw[:, own])
+        tried = mw, ordering.prices(mw)
+        usd, _, taken = outcome(*tried)
+        if usd > best_usd:
+            best_usd, best = usd, tried
+        if not taken:
+            break
+    lost_usd = plan.profit_usd - float(best_usd)
+    return best, replace(
+        plan,
+        net_mw=best[0][:, own],
+        profit_usd=float(best_usd),
+        objective_usd=plan.objective_usd - lost_usd,
+        status="heuristic",
+    )

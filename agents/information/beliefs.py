@@ -1,0 +1,91 @@
+"""The markets of today and tomorrow as a storage owner believes them to be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from agents.bidding.problem import BiddingProblem
+from agents.information.public import NextDay
+from agents.settings import StorageOwnerSettings
+from markets.arrays import Bools, Floats, Ints
+from markets.formulation.market import Market
+from markets.formulation.offers import Offers
+from markets.formulation.orders import Orders
+from markets.formulation.risk import Risk
+from markets.formulation.storage import ChargeLimits
+from markets.operation.auction import Auction
+from markets.operation.clearing import Clearing
+from markets.operation.mitigation import Mitigation
+from markets.operation.reachable_charge import reachable_mwh
+
+
+@dataclass(frozen=True, eq=False)
+class Beliefs:
+    posted: Market  # today, with the believed thermal offers and rival orders
+    next_day: NextDay
+    orders_tomorrow: Orders  # believed, of every device
+    devices: Ints  # the owner's
+    soc_mwh: Floats  # of every device, this morning
+    expect_commitment: Callable[[Offers], Bools | None]  # from the believed offers
+    dispatched: Bools  # (devices,): those that the owner expects the ISO to dispatch today
+    reserves: bool = False  # whether it offers them
+    mitigation: Mitigation | None = None
+
+    @cached_property
+    def plants(self) -> Ints:
+        return self.posted.assets.plants_with(self.devices)
+
+    @cached_property
+    def today(self) -> Market:
+        """With the owner's devices idle."""
+        on = self.expect_commitment(self.posted.offers)
+        market = replace(self.posted, orders=self._without_own(self.posted.orders), on=on)
+        return self._with_rivals(market)
+
+    def _with_rivals(self, market: Market) -> Market:
+        """Rivals that the ISO dispatches answer the owner's bid, and end the day as they began."""
+        rivals = np.setdiff1d(np.flatnonzero(self.dispatched), self.devices)
+        if not len(rivals):
+            return market
+        soc, holding = self.soc_mwh[rivals], self.posted.orders.of(rivals).reserve.values()
+        limits = ChargeLimits.untracked(self.soc_mwh).tracking(rivals, soc, soc, soc)
+        reserves = any(offer.mw.any() for offer in holding)
+        return replace(market.dispatching(rivals, reserves), minded=limits)
+
+    @property
+    def rivals_tomorrow(self) -> Orders:
+        return self._without_own(self.orders_tomorrow)
+
+    def _without_own(self, orders: Orders) -> Orders:
+        return orders.replacing(self.devices, Orders.idle(len(self.devices)))
+
+    def daily_problem(self) -> BiddingProblem:
+        morning = self.soc_mwh[self.devices]
+        initial = self.today.assets.stores.initial_soc_mwh[self.devices]
+        target = reachable_mwh(self.today, self.devices, morning, initial)
+        return BiddingProblem(
+            self.today, self.devices, morning, target, plants=self.plants, reserves=self.reserves
+        )
+
+    def look_ahead_problem(self, view: StorageOwnerSettings) -> BiddingProblem:
+        orders, morning = self.rivals_tomorrow, self.soc_mwh[self.devices]
+        later = self.next_day.markets(self.today.offers, orders, view.lookahead_hours)
+        tomorrow = tuple(map(self._with_rivals, later))
+        chances = self.next_day.wind().probabilities
+        risk = Risk(chances, view.discount, view.cvar_weight, view.cvar_level)
+        return BiddingProblem(
+            self.today, self.devices, morning, morning, tomorrow, risk, self.plants, self.reserves
+        )
+
+    def clear(self, orders: Orders, mitigating: bool = True) -> Clearing:
+        """Today, as the ISO would clear it with these orders from the owner."""
+        today, limits = self.today, self.today.minded or ChargeLimits.untracked(self.soc_mwh)
+        everyone = np.arange(len(self.soc_mwh))
+        market = today.receiving([(everyone, today.orders), (self.devices, orders)])
+        if self.mitigation and mitigating:
+            return self.mitigation.storage(market, limits, Auction(market, limits), Auction)[
+                0
+            ].clearing
+        return Auction(market, limits).clearing

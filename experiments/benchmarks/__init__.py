@@ -1,0 +1,1 @@
+"""How fast the simulator runs, and how near its bidder comes to the optimum."""

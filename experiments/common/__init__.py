@@ -1,0 +1,1 @@
+"""What all studies share. No module here is a study."""

@@ -1,0 +1,1 @@
+"""Studies of strategic storage in the market (chapter 5)."""

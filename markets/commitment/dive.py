@@ -1,0 +1,186 @@
+"""Fast unit commitment: relax, round a few decisions, and solve again from where the LP stood.
+
+It is a heuristic. It reads no clock, so its results repeat, and the first relaxation bounds it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from markets.arrays import Bools, Floats, Ints
+from markets.formulation.committed import CommittedThermal
+from markets.formulation.market import Market
+from markets.formulation.part import compose
+from markets.formulation.storage import ChargeLimits
+from markets.formulation.switching import Switching, forced
+from markets.formulation.units import Unit, each, starts, units_from
+from markets.lp.highs import InfeasibleError
+from markets.lp.program import Program
+from markets.lp.restriction import shut_part, tightened, widen
+from markets.lp.staircase import Solution, Staircase
+
+_WHOLE = 1e-6
+_MARGIN = 0.25  # the first units tried cover this much more load, and this much less wind
+_WORTH_TRYING = 5e-4  # of the cost: the other units are left out if they could save no more
+_DEAR = 0.01  # of the cost: if rounding up adds more, rounding down is tried too
+
+
+@dataclass(frozen=True, eq=False)
+class Commitment:
+    on: Bools  # (1 + steps, generators), from the step before the window
+    cost_usd: Floats  # (steps, generators): start-up and no-load
+    status: str
+    objective_usd: float
+    bound_usd: float
+
+
+def units_of(market: Market, hours_on: Floats | Ints) -> Sequence[Unit]:
+    """The market's generators, with their ramps over one of its steps."""
+    scale = market.settings.ramp_scale * market.step_h if market.settings.ramps else None
+    return units_from(market.generators, scale, market.initial_mw, hours_on)
+
+
+def relaxation(
+    market: Market,
+    limits: ChargeLimits | None,
+    units: Sequence[Unit],
+    must: Bools | bool = False,
+    may: Bools | bool = True,
+) -> Staircase:
+    """The market with its rules, and with `on` free to be a fraction."""
+    held, free = forced(units, market.window, market.out)
+    may = held | (free & may)
+    fleet, buses = market.assets.fleet, len(market.network.island)
+    thermal = (
+        Switching(units, held | (must & may), may),
+        CommittedThermal(fleet, buses, units, market.offer_usd_mwh, market.offered_mw()),
+    )
+    return compose(market.window, market.parts(limits, thermal))
+
+
+def dive(
+    market: Market,
+    limits: ChargeLimits | None,
+    hours_on: Floats | Ints,
+    must: Bools | bool = False,
+    may: Bools | bool = True,
+) -> Commitment:
+    """Commit the market's generators, which have been on (+) or off (-) for `hours_on`.
+
+    `must` and `may`, (steps, generators), say where a unit has to be on and where it can be. What
+    minimum times and ramps carry into the window overrules both, and `may` overrules `must`.
+    """
+    units = units_of(market, hours_on)
+    whole = tightened(relaxation(market, limits, units, must, may))
+    program, relaxed, bound_usd = _relax(whole, _likely(market, units, whole))
+    solution = _round(program, relaxed)
+    on = solution.value("on") > 0.5
+    no_load_usd = on * each(units, "data.no_load_usd_h") * market.step_h
+    return Commitment(
+        np.vstack([hours_on > 0, on]),
+        starts(units, on, market.step_h)[1] + no_load_usd,
+        "heuristic",
+        solution.objective,
+        min(bound_usd, solution.objective),
+    )
+
+
+def program_of(lp: Staircase) -> Program:
+    """A program with switching, which starts from nothing but the rows that it is sure to need."""
+    active, blend = lp.lower < lp.upper, np.zeros(lp.row_upper.shape, dtype=bool)
+    active[lp.at.columns("lost", "surplus", "colder")] = False
+    active[lp.at.columns("surplus")][0, 0] = True  # HiGHS needs at least one column
+    blend[lp.at.rows("blend")] = True
+    program = Program(lp, np.clip(0.0, lp.lower, lp.upper), active)
+    program.highs.set_options(
+        simplex_scale_strategy=4, dual_simplex_cost_perturbation_multiplier=0.0
+    )
+    program.show_rows(blend & np.isfinite(lp.row_upper))
+    return program
+
+
+def _likely(market: Market, units: Sequence[Unit], lp: Staircase) -> Bools:
+    """(units,): those that are on, or among the cheapest at full output that cover the peak."""
+    on, size_mw = lp.at.columns("on"), market.assets.fleet.pmax_mw
+    was_on = each(units, "initial_h") > 0
+    start_usd = ~was_on * np.array([unit.startup_usd(-unit.initial_h) for unit in units])
+    fixed_usd = 2 * start_usd + each(units, "data.no_load_usd_h") * market.window.hours
+    order = np.argsort(
+        (market.offered_cost_usd(size_mw).sum(axis=0) + fixed_usd) / np.maximum(size_mw, 1e-9),
+        kind="stable",
+    )
+    load_mw, free_mw = market.load_mw.sum(axis=1), market.available_mw.sum(axis=1)
+    peak_mw = ((1 + _MARGIN) * load_mw - (1 - _MARGIN) * free_mw).max()
+    able_mw = (size_mw * lp.upper[on].mean(axis=0))[order]
+    likely: Bools = was_on | lp.lower[on].any(axis=0)
+    likely[order[np.cumsum(able_mw) - able_mw < peak_mw]] = True
+    return likely
+
+
+def _relax(whole: Staircase, tried: Bools) -> tuple[Program, Solution, float]:
+    """The relaxation over the `tried` units and any that its prices call for, and a bound on the
+    cost with all units."""
+
+    def part() -> Staircase:
+        lp = whole.copy()
+        lp.upper[lp.at.columns("on")] *= tried
+        return tightened(lp)
+
+    program = program_of(part())
+    while True:
+        try:
+            solution = program.solve()
+        except InfeasibleError:
+            if tried.all():
+                raise
+            tried = np.ones_like(tried)
+        else:
+            if tried.all():
+                return program, solution, solution.objective
+            others = program_of(shut := shut_part(whole, program.lp, solution)).solve()
+            saving_usd = float(np.vdot(shut.cost, solution.x - others.x))
+            wanted = (others.value("on") > _WHOLE).any(axis=0) & ~tried
+            if not wanted.any() or saving_usd < _WORTH_TRYING * abs(solution.objective):
+                return program, solution, solution.objective - saving_usd
+            tried = tried | wanted
+        widen(program, part())
+
+
+def _round(program: Program, solution: Solution) -> Solution:
+    """Keep on what is wholly on, and round up each step's largest fraction, until none is left."""
+    where = program.at.columns("on")
+    while (split := np.abs((on := solution.value("on")) - on.round()) > _WHOLE).any():
+        share = np.where(split, on + 1e-9 * np.arange(on.shape[1]), 0.0)  # which breaks ties
+        leading = (share == share.max(axis=1, keepdims=True)) & (share >= share.max() / 2)
+        lower, upper = program.lp.lower[where] > 0.5, program.lp.upper[where] > 0.5
+        for chosen in (leading | (share > 0.7), share == share.max()):
+            up = lower | chosen | (on > 1 - _WHOLE), upper
+            found = _solve_within(program, *up)
+            doubtful = chosen if found is None else chosen & (on < 0.5)
+            dear_usd = solution.objective + _DEAR * abs(solution.objective)
+            if doubtful.any() and (found is None or found.objective > dear_usd):
+                down = _solve_within(program, lower | (chosen & ~doubtful), upper & ~doubtful)
+                better = found is None or (down is not None and down.objective < found.objective)
+                found = down if better else _solve_within(program, *up)
+            if found is not None:
+                break
+        else:
+            raise InfeasibleError("Fast commitment found no whole schedule that meets the rules.")
+        solution = found
+    return solution
+
+
+def bound_on(program: Program, must: Bools, may: Bools) -> None:
+    lower, upper = program.lp.lower.copy(), program.lp.upper.copy()
+    lower[program.at.columns("on")], upper[program.at.columns("on")] = must, may
+    if (moved := (lower != program.lp.lower) | (upper != program.lp.upper)).any():
+        program.set_bounds(moved, lower[moved], upper[moved])
+
+
+def _solve_within(program: Program, must: Bools, may: Bools) -> Solution | None:
+    bound_on(program, must, may)
+    try:
+        return program.solve()
+    except InfeasibleError:
+        return None

@@ -1,0 +1,1 @@
+"""The market as parts, each of which adds its own columns and rows to a program."""

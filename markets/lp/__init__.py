@@ -1,0 +1,1 @@
+"""Builds and solves linear programs. It knows nothing of electricity."""

@@ -1,0 +1,1 @@
+"""What the ISO does with a market: clear it, price it and settle it."""

@@ -1,0 +1,27 @@
+"""The `[real_time]` table of a configuration."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from markets.settings import Settings
+
+
+def _a_step(minutes: int) -> int:
+    if minutes not in (5, 15, 30, 60):
+        divides = minutes > 0 and 60 % minutes == 0
+        why = "is not a multiple of the series' steps" if divides else "does not divide the hour"
+        raise ValueError(f"a step of {minutes} minutes {why}; choose 5, 15, 30 or 60")
+    return minutes
+
+
+class RealTimeSettings(Settings):
+    step_minutes: Annotated[int, AfterValidator(_a_step)] = Field(
+        60, description="5, 15, 30 or 60."
+    )
+    window_hours: int = Field(
+        4, ge=1, le=24, description="How far each step looks ahead; never past midnight."
+    )
+    persistence: float = Field(
+        0.9, ge=0, le=1, description="Share of the present forecast error expected an hour on."
+    )

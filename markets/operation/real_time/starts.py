@@ -1,0 +1,124 @@
+"""Which units run in real time: all that were committed a day ahead, and those started since."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from markets.arrays import HOURS, Bools, Floats, Ints
+from markets.commitment import hours_after
+from markets.commitment.dive import dive, units_of
+from markets.formulation.market import Market
+from markets.formulation.storage import ChargeLimits
+from markets.formulation.units import each, starts
+from markets.operation.clearing import Clearing
+
+
+def notice_h(min_up_h: Floats) -> Floats:
+    """How long before it runs a unit must be told. Cases do not say, so it follows from the
+    minimum up-time, and a unit with eight hours or more cannot be started within the day."""
+    return np.array([0.0, 1.0, 2.0, np.inf])[np.searchsorted([2, 4, 7.99], min_up_h)]
+
+
+class Schedule:
+    """The day's commitment, by the hour. What is not yet firm may be revised."""
+
+    def __init__(self, ahead: Market, hours_on: Ints) -> None:
+        assert ahead.on is not None
+        self._hours_on, self._units = hours_on, units_of(ahead, hours_on)
+        self.on = ahead.on.copy()  # (1 + 24, generators), from yesterday's last hour
+        self._whole = ~ahead.out.any(axis=0)  # a unit with an outage today keeps to its schedule
+        self._ahead, self._firm = ahead.on, ahead.on.copy()
+        self._up_h, self._down_h = (
+            np.ceil(each(self._units, f"data.min_{way}_h")).astype(np.intp)
+            for way in ("up", "down")
+        )
+        self._notice_h = notice_h(self._up_h.astype(float))
+        self._no_load_usd_h = each(self._units, "data.no_load_usd_h")
+        self._hottest_usd = np.array([unit.data.startup_usd[0] for unit in self._units])
+
+    @property
+    def cost_usd(self) -> Floats:
+        """(24, generators): of starts, and of running with no load."""
+        return starts(self._units, self.on[1:])[1] + self.on[1:] * self._no_load_usd_h
+
+    def by_step(self, step: int, steps: int, per_hour: int) -> Bools:
+        """(1 + steps, generators), from the step before."""
+        return self.on[1 + np.arange(step - 1, step + steps) // per_hour]
+
+    def _may(self, hour: int, hours: int) -> Bools:
+        """(hours, generators). A unit needs no notice to stay on."""
+        later = np.arange(hours)[:, None]
+        running = self._firm[hour : hour + 1 + hours]
+        last = np.maximum.accumulate(np.where(running, np.arange(-1, hours)[:, None], -np.inf))
+        able = (later - last[1:] <= self._down_h) | (later >= self._notice_h)
+        return np.asarray(running[1:] | (able & self._whole))
+
+    def could_improve(self, cleared: Clearing, hour: int) -> bool:
+        """Whether a unit that is off might profit at this window's prices, or any is only
+        expected to run. If neither, no other commitment can lower the window's cost."""
+        market, fleet = cleared.market, cleared.market.assets.fleet
+        assert market.on is not None
+        price, most = cleared.lmp_usd_mwh[:, fleet.bus], market.offered_mw()
+        margin = price[:, fleet.block_unit] - market.offer_usd_mwh
+        blocks = fleet.blocks_at(most)
+        least = fleet.blocks_at(np.minimum(fleet.pmin_mw, most))
+        gain = (margin * np.where(margin > 0, blocks, least)) @ fleet.membership
+        if products := market.reserves:
+            worth = np.maximum(cleared.reserve_usd_mw - products.thermal_usd_mw, 0.0)
+            gain = gain + worth @ (
+                products.reach_mw(fleet, market.ramp_scale) * products.generators
+            )
+        may = self._may(hour, round(market.window.hours)).repeat(round(1 / market.step_h), axis=0)
+        fee = np.where(market.on.any(axis=0), 0.0, self._hottest_usd)
+        hoped = np.maximum(gain - self._no_load_usd_h, 0.0) * (may & ~market.on[1:])
+        loose = market.on[1:] & ~self._firm[1 + market.hour_of_day]
+        return bool((hoped.sum(axis=0) * market.step_h > fee + 1e-6).any() or loose.any())
+
+    def revise(self, market: Market, limits: ChargeLimits, hour: int) -> None:
+        """Commit again over an hourly window that starts at this hour."""
+        span, before = slice(1 + hour, 1 + hour + market.steps), self.on[1 : 1 + hour]
+        hours_on, may = hours_after(before, self._hours_on), self._may(hour, market.steps)
+        found = dive(replace(market, on=None), limits, hours_on, self._firm[span], may).on
+        self.on = self._firm.copy()
+        self.on[span] = found[1:]
+        due = np.arange(market.steps)[:, None] == self._notice_h
+        self._firm[span] |= found[1:] & ~found[:-1] & due
+        self._mend()
+
+    def begin(self, hour: int) -> None:
+        """What runs in this hour can no longer change."""
+        if (self.on[1 + hour] != self._firm[1 + hour]).any():
+            self._firm[1 + hour] = self.on[1 + hour]
+            self._mend()
+
+    def wait_for_ramps(self, market: Market, step: int) -> None:
+        """Put off each stop that a unit could not reach from its output before this step."""
+        per_hour, pmin_mw = round(1 / market.step_h), market.assets.fleet.pmin_mw
+        if not market.settings.ramps:
+            return
+        fall_mw = market.assets.fleet.ramp_down_mw_h * market.settings.ramp_scale * market.step_h
+        with np.errstate(invalid="ignore", divide="ignore"):
+            steps = (market.initial_mw - np.maximum(fall_mw, pmin_mw) - 1e-8) / fall_mw
+        steps = np.ceil(np.nan_to_num(steps))
+        if market.conditions.sudden is not None:
+            steps[market.conditions.sudden] = 0
+        hours = np.arange(HOURS)[:, None]
+        needed = (hours >= step // per_hour) & (hours * per_hour < step + steps) & (steps > 0)
+        if (needed & ~self.on[1:]).any():
+            self.on[1:] |= needed
+            self._mend()
+
+    def _mend(self) -> None:
+        """Keep each added unit on for its minimum time, and through any rest that is too short."""
+        for on in (self._firm, self.on):
+            on |= self._firm
+            for unit in np.flatnonzero((on != self._ahead).any(axis=0)):
+                own, stopped = on[:, unit], -np.inf
+                for row in range(1, len(own)):
+                    if own[row] and not own[row - 1]:
+                        if row - stopped < self._down_h[unit]:
+                            own[int(stopped) : row] = True
+                        else:
+                            own[row : row + self._up_h[unit]] = True
+                    elif own[row - 1] and not own[row]:
+                        stopped = row

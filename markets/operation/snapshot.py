@@ -1,0 +1,108 @@
+"""One hour's DC optimal power flow with every unit on, as MATPOWER's cases are published.
+
+Unlike the market day, it enforces minimum outputs, takes costs whole with their quadratic and
+constant terms, and sheds no load. It checks the reading of a case against other tools.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.errors import SolveError
+from markets.formulation.network import Flows
+from markets.formulation.part import Window, compose
+from markets.lp.builder import Builder, Term, grouping
+from markets.lp.highs import Entries, InfeasibleError
+from markets.lp.program import Program
+from markets.lp.staircase import Solution, Staircase
+from markets.system.grid import Network
+from markets.system.snapshot import Snapshot
+
+TANGENT_SPACING_MW = 1e-3
+MAX_ROUNDS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    objective_usd: float  # the true cost of `output_mw`
+    output_mw: Floats  # (units,)
+    flow_mw: Floats  # (branches,)
+    lmp_usd_mwh: Floats  # (buses,)
+
+
+@dataclass(frozen=True, eq=False)
+class _Units:
+    """Each unit's output, and a cost that lies on or above each straight line of its curve."""
+
+    snapshot: Snapshot
+
+    @property
+    def shape(self) -> Hashable:
+        return self.snapshot
+
+    def declare(self, build: Builder, step_h: float) -> None:
+        units, grid = self.snapshot.units, self.snapshot.grid
+        slopes = [unit.cost.slopes_usd_mwh for unit in units]
+        of_line = grouping(np.repeat(np.arange(len(units)), list(map(len, slopes))), len(units)).T
+        for name in ("output", "straight_cost", "square"):
+            build.columns(name, len(units))
+        at_bus = grouping(grid.locate(unit.bus for unit in units), len(grid.buses))
+        build.sum("injection", Term("output", at_bus))
+        sloped = of_line * np.array([slope for each in slopes for slope in each])[:, None]
+        build.rows("cost_line", Term("straight_cost", of_line), Term("output", -sloped))
+
+    def fill(self, lp: Staircase, window: Window) -> None:
+        units = self.snapshot.units
+        lp.offer("output", *np.array([(u.pmin_mw, u.pmax_mw) for u in units]).reshape(-1, 2).T)
+        lp.offer("straight_cost", -np.inf, np.inf, 1.0)
+        lp.offer("square", 0.0, np.inf, np.array([unit.cost.square_usd_mw2h for unit in units]))
+        lp.limit("cost_line", np.array([x for u in units for x in u.cost.intercepts_usd_h]), np.inf)
+
+    def read(self, solution: Solution, window: Window) -> dict[str, Floats]:
+        return {"output_mw": solution.value("output")}
+
+
+def clear_snapshot(snapshot: Snapshot) -> Optimum:
+    """The least-cost dispatch. Raises `SolveError` if the load cannot be served."""
+    units, hour = snapshot.units, Window(1)
+    load_mw = snapshot.demand_mw + snapshot.shunt_mw
+    flows = Flows(Network(snapshot.grid, flow_range_mw=snapshot.flow_range_mw), load_mw[None])
+    lp = compose(hour, [_Units(snapshot), flows])
+    program = Program(lp, np.zeros_like(lp.cost), np.ones(lp.cost.shape, dtype=bool))
+    program.show_rows(lp.at.rows("cost_line"))  # without them the cost has no floor
+    # Reactances span orders of magnitude, so unlike the market day this program needs scaling.
+    program.highs.set_options(presolve="on", simplex_scale_strategy=2)
+    try:
+        solution = _solve_with_squares(program)
+    except InfeasibleError as error:
+        least, most = sum(unit.pmin_mw for unit in units), sum(unit.pmax_mw for unit in units)
+        raise SolveError(
+            f"{snapshot.name} has no feasible dispatch: the load is {load_mw.sum():,.1f} MW and "
+            f"the units give {least:,.1f} to {most:,.1f} MW"
+            + (", but the network cannot carry it." if least <= load_mw.sum() <= most else ".")
+        ) from error
+    output_mw, read = solution.value("output")[0], flows.read(solution, hour)
+    cost = sum(unit.cost.usd_h(mw) for unit, mw in zip(units, output_mw, strict=True))
+    return Optimum(float(cost), output_mw, read["flow_mw"][0], read["lmp_usd_mwh"][0])
+
+
+def _solve_with_squares(program: Program) -> Solution:
+    """Bound each output's square by tangents, added until one lies at every optimal output.
+
+    The cost is then within `square_usd_mw2h * TANGENT_SPACING_MW^2` a unit of the optimum.
+    """
+    curved = program.lp.cost[program.at.columns("square")][0] > 0
+    pairs = program.columns(program.at.columns("square", "output")).reshape(2, -1).T
+    tangents_mw = [np.zeros(len(curved))]
+    for _ in range(MAX_ROUNDS):
+        solution = program.solve()
+        mw = solution.value("output")[0]
+        far = curved & (np.abs(np.array(tangents_mw) - mw).min(axis=0) > TANGENT_SPACING_MW)
+        if not far.any():
+            return solution
+        entries = Entries.of_rows(pairs[far], np.column_stack([np.ones(far.sum()), -2 * mw[far]]))
+        program.highs.add_rows(-(mw[far] ** 2), np.full(far.sum(), np.inf), entries)
+        tangents_mw.append(np.where(far, mw, 0.0))
+    raise SolveError(f"The quadratic costs did not converge in {MAX_ROUNDS} rounds.")

@@ -1,0 +1,1 @@
+"""gridbid's own case folder."""

@@ -1,0 +1,242 @@
+"""The tables of a case folder that list things: lines, generators, storage and plants."""
+
+import re
+from dataclasses import dataclass, fields
+from math import inf, isclose, isfinite, isnan, nan
+from typing import Any
+
+import numpy as np
+
+from markets.readers.assembly import Source
+from markets.readers.tabular.spelling import Names, header_key, plain_names, rounding_of
+from markets.readers.tabular.table import Column, Table
+from markets.readers.unlimited import ample_mw, is_unlimited, unlimited_note
+from markets.system.case import CommitmentData, Generator, Plant, Storage
+from markets.system.grid import Line, Link
+
+_ROUNDED_SHARE = 0.02  # of a unit, past which its blocks are wrong and not just rounded
+_COMMITMENT_NUMBERS = [f.name for f in fields(CommitmentData) if f.name != "startup_usd"]
+FUEL_NUMBERS = (
+    "included_fuel_usd_mmbtu",
+    "no_load_mmbtu_h",
+    "co2_t_mwh",
+    "forced_outage_rate",
+    "repair_h",
+)
+STORAGE_NUMBERS = (
+    "charge_share",
+    "discharge_share",
+    "min_soc_mwh",
+    "replacement_usd_mwh",
+    "cycle_life",
+    "depth_exponent",
+)
+
+
+def equal_blocks(pmax_mw: float, floor_mw: float, count: int) -> tuple[float, ...]:
+    return ((pmax_mw - min(floor_mw, 0.0)) / max(count, 1),) * count
+
+
+@dataclass
+class Items:
+    """One table, read column by column into plain Python values."""
+
+    table: Table
+    key: str  # the column of names
+    verbatim: bool
+    buses: Names
+
+    def __post_init__(self) -> None:
+        self._columns: dict[str, Column] = {"name": self.key}
+        self.source = Source(self.table, self._columns)
+        # Users' files often carry columns like these for other tools, so none is taken for a slip.
+        self.tolerated = {
+            "x",
+            "y",
+            "fuel",
+            "least_mw",
+            "charge_mw",
+            *STORAGE_NUMBERS,
+            *FUEL_NUMBERS,
+        }
+        self.tolerated |= {"heat_rate_mmbtu_mwh", "heat_rate1_mmbtu_mwh"}
+        self.tolerated |= {"startup_mmbtu", "startup1_mmbtu", "shutdown_usd"}
+
+    def names(self, column: str | None = None) -> list[str]:
+        names = self.table.text(column or self.key, required=column is None)
+        return names if self.verbatim else plain_names(names)
+
+    def _names_or(self, column: str, defaults: list[str]) -> list[str]:
+        return [name or default for name, default in zip(self.names(column), defaults, strict=True)]
+
+    def _buses(self, column: str = "bus") -> list[str]:
+        return [self.buses.resolve(bus) for bus in self.table.text(column)]
+
+    def _numbers(self, column: str, default: float | None = None) -> list[float]:
+        numbers: list[float] = self.table.numbers(column, default).tolist()
+        return numbers
+
+    def _ends(self) -> tuple[list[str], list[str], list[str]]:
+        return self.names(), self._buses("from_bus"), self._buses("to_bus")
+
+    def coordinates(self) -> dict[str, tuple[float, float]]:
+        places = zip(self.names(), self._numbers("x", nan), self._numbers("y", nan), strict=True)
+        return {bus: (x, y) for bus, x, y in places if not (isnan(x) and isnan(y))}
+
+    def lines(self) -> tuple[Line, ...]:
+        self.table.text("rating_mw")  # its cells may be empty, but the column must be there
+        ratings = [rating or inf for rating in self._numbers("rating_mw", inf)]
+        shifts = self._numbers("shift_deg", 0.0)
+        return tuple(map(Line, *self._ends(), self._numbers("x_pu"), ratings, shifts))
+
+    def links(self) -> tuple[Link, ...]:
+        least = [None if isnan(mw) else mw for mw in self._numbers("least_mw", nan)]
+        return tuple(map(Link, *self._ends(), self._numbers("rating_mw"), least))
+
+    def storage(self) -> tuple[Storage, ...]:
+        energy = self.table.numbers("energy_mwh")
+        initial = self.table.numbers("initial_soc_mwh", nan)
+        halfway = (energy + self.table.numbers("min_soc_mwh", 0.0)) / 2
+        columns = (
+            self.names(),
+            self._buses(),
+            self._names_or("owner", ["storage"] * len(self.table)),
+            self._numbers("power_mw"),
+            energy.tolist(),
+            np.where(np.isnan(initial), halfway, initial).tolist(),
+            self._numbers("charge_efficiency", Storage.charge_efficiency),
+            self._numbers("discharge_efficiency", Storage.discharge_efficiency),
+            self._numbers("cost_usd_mwh", Storage.cost_usd_mwh),
+            *(self._numbers(name, getattr(Storage, name)) for name in STORAGE_NUMBERS),
+        )
+        devices = (Storage(*row) for row in zip(*columns, strict=True))
+        in_mw = self._numbers("charge_mw", nan)
+        self.table.problems(np.less_equal(in_mw, 0), "charge_mw", lambda _: "it must be above 0")
+        rated = zip(devices, in_mw, strict=True)
+        return tuple(each.rated(mw) if mw > 0 else each for each, mw in rated)
+
+    def plants(self, default_kind: str) -> tuple[Plant, ...]:
+        kinds = self._names_or("kind", [default_kind] * len(self.table))
+        owners, capacities = self._names_or("owner", kinds), self._numbers("capacity_mw")
+        costs = self._numbers("cost_usd_mwh", 0.0)
+        self.tolerated.add("cost_usd_mwh")
+        return tuple(map(Plant, self.names(), self._buses(), owners, capacities, kinds, costs))
+
+    def generators(self, demand_mw: float) -> tuple[Generator, ...]:
+        """`demand_mw` is the most that load and storage take, which bounds an unlimited unit."""
+        names, floors = self.names(), self._numbers("floor_mw", 0.0)
+        costs = self._numbered("cost", "usd_mwh", required=True)
+        columns = (
+            names,
+            self._buses(),
+            self._names_or("owner", [name or "unnamed" for name in names]),
+            self._blocks(floors, costs, demand_mw - sum(mw for mw in floors if mw < 0)),
+            costs,
+            self._numbers("ramp_up_mw_h", inf),
+            self._numbers("ramp_down_mw_h", inf),
+            [None if isnan(mw) else mw for mw in self._numbers("initial_mw", nan)],
+            floors,
+            self._commitment(),
+        )
+        rows = zip(zip(*columns, strict=True), self._fuel(), strict=True)
+        return tuple(Generator(*row, **fuel) for row, fuel in rows)
+
+    def _fuel(self) -> list[dict[str, Any]]:
+        columns: dict[str, list[Any]] = {
+            "fuel": self.names("fuel"),
+            "heat_rate_mmbtu_mwh": self._numbered("heat_rate", "mmbtu_mwh"),
+            "startup_mmbtu": self._numbered("startup", "mmbtu"),
+            **{name: self._numbers(name, getattr(Generator, name)) for name in FUEL_NUMBERS},
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _numbered(self, stem: str, unit: str, required: bool = False) -> list[tuple[float, ...]]:
+        """Each record's values under `stem_unit`, or under `stem1_unit`, `stem2_unit`, ..."""
+        pattern = re.compile(rf"{header_key(stem)}\d+{header_key(unit)}")
+        count = len({key for key in map(header_key, self.table.header) if pattern.fullmatch(key)})
+        columns = [f"{stem}{number}_{unit}" for number in range(1, count + 1)]
+        single = f"{stem}_{unit}"
+        if count and self.table.has(single):
+            self.table.header_problem(single, f"give this column or {columns[0]!r}, not both")
+        elif not count and (self.table.has(single) or required):
+            self._columns[f"{stem}1_{unit}"] = single
+            columns = [single]
+        self.table.has(f"{stem}{count + 1}_{unit}")  # so that a misspelling of it is caught
+        filled = np.array([[bool(cell) for cell in self.table.text(c)] for c in columns])
+        values = [self._numbers(column, nan) for column in columns]
+        records = []
+        for index in range(len(self.table)):
+            length = max(np.flatnonzero(filled[:, index]), default=-1) + 1 if columns else 0
+            length = max(length, required)
+            for position in range(length):
+                if not filled[position, index]:
+                    self.table.problem(index, columns[position], "the cell is empty")
+            records.append(tuple(column[index] for column in values[:length]))
+        return records
+
+    def _blocks(
+        self, floors: list[float], costs: list[tuple[float, ...]], demand_mw: float
+    ) -> list[tuple[float, ...]]:
+        blocks = self._numbered("block", "mw")
+        for number in range(1, max(map(len, costs), default=0) + 1):
+            if not any(blocks):
+                self._columns[f"block{number}_mw"] = "pmax_mw"
+        for index, pmax_mw in enumerate(self._numbers("pmax_mw")):
+            if is_unlimited(pmax_mw):
+                blocks[index] = self._unlimited(
+                    index, floors[index], blocks[index], len(costs[index]), demand_mw
+                )
+                continue
+            total_mw = min(floors[index], 0.0) + sum(blocks[index])
+            if not blocks[index]:
+                blocks[index] = equal_blocks(pmax_mw, floors[index], len(costs[index]))
+                if pmax_mw < min(floors[index], 0.0):
+                    self.table.problem(index, "pmax_mw", f"{pmax_mw:g} is below the least output")
+            elif not isnan(total_mw) and not isclose(total_mw, pmax_mw, rel_tol=1e-6, abs_tol=1e-3):
+                blocks[index] = self._reaching(index, blocks[index], total_mw, pmax_mw)
+        return blocks
+
+    def _reaching(
+        self, index: int, sizes: tuple[float, ...], total_mw: float, pmax_mw: float
+    ) -> tuple[float, ...]:
+        """Rounded blocks, such as three of 33.3 MW in 100, are scaled to the unit's maximum."""
+        short_mw = pmax_mw - total_mw
+        rounding_mw = (len(sizes) + 1) * rounding_of(np.array([*sizes, pmax_mw]))
+        if not abs(short_mw) <= min(rounding_mw, _ROUNDED_SHARE * sum(sizes)) or not isfinite(
+            total_mw
+        ):
+            cause = f"it is {pmax_mw:.10g}, and the blocks reach {total_mw:.10g} MW"
+            self.table.problem(index, "pmax_mw", cause)
+            return sizes
+        self.table.note(
+            f"the rounded blocks in row {self.table.rows[index]} are scaled from "
+            f"{total_mw:.10g} to {pmax_mw:.10g} MW"
+        )
+        return tuple(size * (1 + short_mw / sum(sizes)) for size in sizes)
+
+    def _unlimited(
+        self, index: int, floor_mw: float, sizes: tuple[float, ...], count: int, demand_mw: float
+    ) -> tuple[float, ...]:
+        """The last block of a unit with no maximum, whose size is left empty or unlimited."""
+        if sizes and is_unlimited(sizes[-1]):
+            sizes = sizes[:-1]
+        if len(sizes) != count - 1:
+            cause = "a unit with no limit needs the size of each block but its last"
+            self.table.problem(index, "pmax_mw", cause)
+            return (0.0,) * count
+        blocks = (*sizes, ample_mw(demand_mw + max(floor_mw, 0.0)))
+        name, pmax_mw = self.names()[index], min(floor_mw, 0.0) + sum(blocks)
+        self.table.note(unlimited_note(name, pmax_mw))
+        return blocks
+
+    def _commitment(self) -> list[CommitmentData | None]:
+        columns = {name: self._numbers(name, nan) for name in _COMMITMENT_NUMBERS}
+        records = []
+        for index, startup_usd in enumerate(self._numbered("startup", "usd")):
+            given: dict[str, Any] = {"startup_usd": startup_usd} if startup_usd else {}
+            for name, values in columns.items():
+                if not isnan(value := values[index]):
+                    whole = isinstance(getattr(CommitmentData, name), int) and value.is_integer()
+                    given[name] = int(value) if whole else value
+            records.append(CommitmentData(**given) if given else None)
+        return records

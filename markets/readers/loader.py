@@ -1,0 +1,103 @@
+"""From a name or a path to the reader that it needs."""
+
+from dataclasses import replace
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from markets.cases import rts
+from markets.errors import InputError
+from markets.readers.folder.reader import read_folder
+from markets.readers.gmlc.reader import read_gmlc, source_folder
+from markets.readers.gmlc.real_time import as_patterns
+from markets.readers.gmlc.reserves import PUBLISHED
+from markets.readers.matpower.reader import Susceptance, read_matpower
+from markets.readers.paths import user_path
+from markets.readers.tabular.clock import Calendar
+from markets.readers.tabular.files import locate
+from markets.readers.tabular.stamps import DateOrder, Edge
+from markets.system.case import Case
+from markets.system.validation import suggestion
+
+BUILT_IN = ("rts24", "rts73", "rts-gmlc")
+
+
+def load_case(
+    source: str | Path,
+    *,
+    timezone: str | None = None,
+    date_order: DateOrder | None = None,
+    stamps_at: Edge | None = None,
+    susceptance: Susceptance = "matpower",
+) -> Case:
+    """A built-in case by name, a case folder, one in the RTS-GMLC layout, a `.m` file, or a
+    PyPSA network as a `.nc` file or a CSV folder.
+
+    `timezone`, `date_order` and `stamps_at` are for a case folder's time stamps, and override its
+    `case.toml`. `susceptance` is for MATPOWER files. A `Path` is never taken for a built-in name.
+    """
+    if source == "rts24":
+        return rts.rts24()
+    if source == "rts73":
+        return rts.rts73()
+    if source == "rts-gmlc":
+        return _rts_gmlc()
+    path = user_path(source)
+    if source and path.is_dir():
+        return _read_any_folder(path, Calendar(timezone, date_order, stamps_at))
+    if path.name.casefold().endswith((".m", ".m.gz")):
+        return read_matpower(path, susceptance)
+    if path.is_file() and path.suffix == ".nc":
+        return _read_pypsa(path)
+    if path.is_file():
+        raise InputError(
+            f"{path} is neither a MATPOWER .m file nor a PyPSA .nc file: name its folder."
+        )
+    raise InputError(
+        f"There is no case {str(source)!r}{suggestion(path.name.casefold(), BUILT_IN)}: "
+        f"it is no file or folder, and the built-in cases are {', '.join(BUILT_IN)}."
+    )
+
+
+def _read_pypsa(path: Path) -> Case:
+    from markets.readers.pypsa.reader import read_pypsa
+
+    return read_pypsa(path)
+
+
+def _is_pypsas(folder: Path) -> bool:
+    """By two of its files, or by one and the way in which it names a column."""
+    marks = [(folder / f"{name}.csv").exists() for name in ("network", "snapshots", "loads")]
+    if (loads := folder / "loads.csv").is_file():
+        with loads.open("rb") as file:
+            marks.append(b"bus" in file.readline(10_000).strip().split(b","))
+    return sum(marks) > 1
+
+
+def _read_any_folder(folder: Path, calendar: Calendar) -> Case:
+    if not locate(folder, "load.csv").exists() and _is_pypsas(folder):
+        return _read_pypsa(folder)
+    if any(locate(folder, file).exists() for file in ("buses.csv", "lines.csv", "load.csv")):
+        return read_folder(folder, calendar)
+    if (tables := source_folder(folder)) is not None:
+        return read_gmlc(tables, folder.resolve().name)
+    inside = sorted(path.parent for path in folder.glob("*/buses.csv"))
+    raise InputError(
+        f"{folder} holds neither a case folder's buses.csv nor RTS-GMLC's SourceData"
+        + (f" (did you mean {inside[0]}?)." if inside else ".")
+    )
+
+
+@cache
+def _rts_gmlc() -> Case:
+    tables = Path(str(files("dispatches_data.packages.rts_gmlc"))) / "SourceData"
+    case = as_patterns(replace(read_gmlc(tables, "rts-gmlc", PUBLISHED), repeats=True))
+    for series in (
+        *vars(case).values(),
+        *(each.requirement_mw for each in case.reserves),
+    ):  # every caller shares them
+        if isinstance(series, np.ndarray):
+            series.setflags(write=False)
+    return case

@@ -1,0 +1,167 @@
+"""Time stamps as people write them. Nothing here guesses: what could be two dates gives both."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from typing import Literal
+
+DateOrder = Literal["dmy", "mdy"]
+Edge = Literal["start", "end"]  # of its interval, that a stamp marks
+HOUR_S = 3600
+DAY_S = 86_400
+_ZONES_BY_HOURS = {
+    -8: "pst",
+    -7: "pdt mst",
+    -6: "mdt cst",
+    -5: "cdt est",
+    -4: "edt",
+    0: "wet",
+    1: "west bst cet mez",
+    2: "cest mesz eet",
+    3: "eest",
+    10: "aest",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
+}
+ZONE_OFFSETS_S = {
+    name: hours * HOUR_S for hours, names in _ZONES_BY_HOURS.items() for name in names.split()
+}
+
+_MONTHS = "january february march april may june july august september october november december"
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
+_ZONE = (
+    rf"\s*\(?(?:(?P<utc>z|utc|gmt)|(?P<name>{'|'.join(ZONE_OFFSETS_S)}))?"
+    r"\s*(?:(?P<sign>[-+])(?P<zone_h>[01]?\d):?(?P<zone_min>[0-5]\d)?)?\)?"
+)
+# Operators tell the two passes of an hour apart as 02:00 DST, 02:00*, 02X, or 2A:00 and 2B:00.
+_MARK = r"\s*(?P<mark>\(?dst\)?|[*abx])?"
+_TIME = (
+    r"(?P<hour>\d{1,2})(?P<pass>[ab])?[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+    rf"\s*(?:(?P<half>[ap])\.?m\.?)?{_ZONE}{_MARK}"
+)
+_STAMP = re.compile(rf"(?P<date>.+?)(?:[t\s,_]+{_TIME})?")
+_TIME_OF_DAY = re.compile(_TIME)
+_HOUR_NUMBER = re.compile(rf"(?:he?|hour)?\s*(?P<hour>\d\d?)(?:[.,]0+)?\s*(?P<half>[ap]m)?{_MARK}")
+_BETWEEN = re.compile(
+    r"\s+(?:-|to|bis)\s+|\s*(?:\u2013|--)\s*|/(?=\d{4}-\d\d-)|,\s*(?=\d{4}-\d\d-)"
+)
+_TIGHT_INTERVAL = re.compile(r"(.*\d:\d\d|\d\d?)-(\d\d?(?::\d\d)*)")
+_COMPACT = re.compile(r"(\d{8})[t ]?(\d\d)(\d\d)?(\d\d)?(z|[-+]\d{4})?")
+
+
+@dataclass(frozen=True)
+class Stamp:
+    day: dict[DateOrder, int]  # the date's ordinal, under each order that makes it a date
+    second: int  # of the day, by the stamp's own clock; 24:00 is DAY_S
+    zone: int | str | None  # the offset from UTC in seconds, or a key of ZONE_OFFSETS_S
+    marked: bool  # as one pass of the hour that comes twice
+
+
+def parse_stamp(text: str) -> Stamp | None:
+    text = text.casefold()
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}".format(*compact.groups("00")[:4]) + (compact[5] or "")
+    found = _STAMP.fullmatch(text) if len(text) < 80 else None
+    if not found or not (day := _parse_date(found["date"])):
+        return None
+    return _stamp(day, found, DAY_S)
+
+
+@lru_cache(maxsize=512)
+def parse_time_of_day(text: str) -> Stamp | None:
+    """A clock time or an hour's number, as a stamp with no date. A long day has an hour 25."""
+    text = text.casefold()
+    if len(text) >= 80:
+        return None
+    if hour := _HOUR_NUMBER.fullmatch(text):
+        text = f"{hour['hour']}:00{hour['half'] or ''}{hour['mark'] or ''}"
+    found = _TIME_OF_DAY.fullmatch(text)
+    return _stamp({}, found, DAY_S + HOUR_S) if found else None
+
+
+@lru_cache(maxsize=64)
+def parse_zone(text: str) -> int | str | None:
+    found = re.fullmatch(_ZONE, text.casefold()) if len(text) < 80 else None
+    return _zone(found) if found else None
+
+
+def interval_starts(texts: list[str]) -> list[str] | None:
+    """Where a column holds intervals, such as `00:00 - 01:00`, the start of each."""
+
+    def halves(text: str) -> list[str]:
+        parts = _BETWEEN.split(text.lstrip("[(")[:160], maxsplit=1)
+        tight = _TIGHT_INTERVAL.fullmatch(parts[0]) if len(parts) == 1 else None
+        return list(tight.groups()) if tight else parts
+
+    ends = [parts[1].rstrip("])") for parts in map(halves, texts[:3]) if len(parts) == 2]
+    # 00:00-01:00 could also be a time and its offset, but that would not change with each row.
+    if len(set(ends)) < 3 or not all(parse_stamp(end) or parse_time_of_day(end) for end in ends):
+        return None
+    return [halves(text)[0] for text in texts]
+
+
+def _stamp(day: dict[DateOrder, int], found: re.Match[str], latest_s: int) -> Stamp | None:
+    hour, minute = int(found["hour"] or 0), int(found["minute"] or 0)
+    if found["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    elif found["mark"] == "a" and hour > 3:  # 12:00a is no hour in which clocks change
+        return None
+    # Spreadsheets hold times as fractions of a day, and so save the likes of 00:59:59.997.
+    seconds = round(float((found["second"] or "0").replace(",", ".")))
+    second = hour * HOUR_S + minute * 60 + seconds
+    if minute > 59 or seconds > 60 or second > latest_s:
+        return None
+    return Stamp(day, second, _zone(found), bool(found["mark"] or found["pass"]))
+
+
+def _zone(found: re.Match[str]) -> int | str | None:
+    if found["sign"]:
+        size_s = int(found["zone_h"]) * HOUR_S + int(found["zone_min"] or 0) * 60
+        return size_s if found["sign"] == "+" else -size_s
+    return 0 if found["utc"] else found["name"]
+
+
+@lru_cache(maxsize=64)
+def _parse_date(text: str) -> dict[DateOrder, int]:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
+    if re.fullmatch(r"\d{8}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.findall(r"\d+|[^\W\d]+", text)
+    if len(parts) != 3:
+        return {}
+    first, second, third = parts
+    readings: dict[DateOrder, tuple[str, str, str]]  # year, month, day
+    if len(first) == 4 and first.isdigit():
+        readings = {"dmy": (first, second, third), "mdy": (first, second, third)}
+    elif not first.isdigit():
+        readings = {"dmy": (third, first, second), "mdy": (third, first, second)}
+    elif not second.isdigit():
+        readings = {"dmy": (third, second, first), "mdy": (third, second, first)}
+    else:
+        readings = {"dmy": (third, second, first), "mdy": (third, first, second)}
+    days = {}
+    for order, (year, month, day) in readings.items():
+        with suppress(ValueError, OverflowError):  # no date in this order
+            days[order] = date(_year(year), _month(month), int(day)).toordinal()
+    return days
+
+
+def _year(text: str) -> int:
+    year = int(text)
+    if len(text) == 2:
+        return year + (1900 if year >= 69 else 2000)
+    if not 1000 <= year <= 9000:
+        raise ValueError(text)
+    return year
+
+
+def _month(text: str) -> int:
+    for number, name in enumerate(_MONTHS.split(), start=1):
+        if len(text) >= 3 and name.startswith(text):
+            return number
+    return int(text)

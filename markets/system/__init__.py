@@ -1,0 +1,1 @@
+"""What a power system is: its grid, its assets, its deratings, and the rules that they obey."""

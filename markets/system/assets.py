@@ -1,0 +1,146 @@
+"""A case's generators and storage devices as arrays."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from markets.arrays import Bools, Floats, Ints, protect
+from markets.settings import ConnectionSettings
+from markets.system.case import Case, Generator, Plant, Storage, capacity_of
+from markets.system.connections import Connections
+from markets.system.schedule import padded
+
+
+class Fleet:
+    """Generators, and their blocks in one row. A block's output counts from 0 MW of its unit."""
+
+    def __init__(self, units: Sequence[Generator], bus: Ints) -> None:
+        self.bus = bus
+        self.floor_mw = np.array([unit.floor_mw for unit in units], dtype=float)
+        self.pmax_mw = np.array([unit.pmax_mw for unit in units], dtype=float)
+        committed = [unit.commitment.pmin_mw if unit.commitment else 0.0 for unit in units]
+        # A unit that can consume is always on, down to its floor.
+        self.pmin_mw = np.where(
+            self.floor_mw < 0, self.floor_mw, np.maximum(self.floor_mw, committed)
+        )
+        self.switches: Bools = np.array(
+            [bool(u.commitment) and u.floor_mw >= 0 for u in units], bool
+        )
+        self.ramp_up_mw_h = np.array([unit.ramp_up_mw_h for unit in units], dtype=float)
+        self.ramp_down_mw_h = np.array([unit.ramp_down_mw_h for unit in units], dtype=float)
+        self.initial_mw = np.array([unit.initial_mw for unit in units], dtype=float)  # NaN: free
+        counts = [len(unit.block_mw) for unit in units]
+        self.block_unit: Ints = np.repeat(np.arange(len(units)), counts)
+        self.block_usd_mwh = np.array([cost for u in units for cost in u.block_usd_mwh], float)
+        edges = [np.cumsum([min(unit.floor_mw, 0.0), *unit.block_mw]) for unit in units]
+        for row in edges:  # a unit that must consume counts from 0 MW too, through its last block
+            row[-1] = max(row[-1], 0.0)
+        self._from_mw = np.array([edge for row in edges for edge in row[:-1]], dtype=float)
+        self._to_mw = np.array([edge for row in edges for edge in row[1:]], dtype=float)
+        self._at_zero_mw = np.clip(0.0, self._from_mw, self._to_mw)
+        self._buys: Bools = self._from_mw < 0
+        rates = (padded(unit.heat_rate_mmbtu_mwh, len(unit.block_mw)) for unit in units)
+        self.block_mmbtu_mwh = np.array([rate for row in rates for rate in row], dtype=float)
+        self.co2_t_mwh = np.array([unit.co2_t_mwh for unit in units], dtype=float)
+        self.membership: Floats = np.eye(len(units))[self.block_unit]  # (blocks, units)
+        protect(*vars(self).values())
+
+    def blocks_at(self, output_mw: Floats) -> Floats:
+        """Each block's output, (..., blocks), when units fill their cheapest blocks first."""
+        reached = np.clip(output_mw[..., self.block_unit], self._from_mw, self._to_mw)
+        blocks: Floats = reached - self._at_zero_mw
+        return blocks
+
+    def offer_usd_mwh(self, true_usd_mwh: Floats, multipliers: Floats) -> Floats:
+        """(..., blocks), for multipliers by unit. A block that buys never bids above its value."""
+        offers = true_usd_mwh * multipliers[..., self.block_unit]
+        return np.asarray(np.minimum(offers, true_usd_mwh, out=offers, where=self._buys))
+
+    def cost_usd(self, output_mw: Floats, block_usd_mwh: Floats) -> Floats:
+        """The cost of an hour at these outputs, in their shape."""
+        cost: Floats = (self.blocks_at(output_mw) * block_usd_mwh) @ self.membership
+        return cost
+
+
+class Stores:
+    """Storage devices."""
+
+    def __init__(self, devices: Sequence[Storage], bus: Ints) -> None:
+        self.bus = bus
+
+        def each(name: str) -> Floats:
+            return np.array([getattr(device, name) for device in devices], dtype=float)
+
+        self.power_mw, self.energy_mwh = each("power_mw"), each("energy_mwh")
+        self.discharge_mw = self.power_mw * each("discharge_share")
+        self.charge_mw = self.power_mw * each("charge_share")
+        self.least_mwh, self.initial_soc_mwh = each("min_soc_mwh"), each("initial_soc_mwh")
+        self.charge_efficiency = each("charge_efficiency")
+        self.discharge_efficiency = each("discharge_efficiency")
+        self.cost_usd_mwh = each("cost_usd_mwh")
+        self.cycle_life, self.depth_exponent = each("cycle_life"), each("depth_exponent")
+        self.replacement_usd = each("replacement_usd_mwh") * self.energy_mwh
+        self.has_curve: Bools = self.replacement_usd > 0
+        protect(*vars(self).values())
+
+    def stored_mwh(self, charged_mwh: Floats | float, discharged_mwh: Floats | float) -> Floats:
+        """What taking and giving this much at the grid adds to each device's charge."""
+        gained = charged_mwh * self.charge_efficiency
+        return np.asarray(gained - discharged_mwh / self.discharge_efficiency)
+
+    def soc_mwh(self, start_mwh: Floats, charged_mwh: Floats, discharged_mwh: Floats) -> Floats:
+        """The charge at the end of each step, (steps, devices)."""
+        return start_mwh + np.cumsum(self.stored_mwh(charged_mwh, discharged_mwh), axis=0)
+
+    def reach_mwh(self, hours: float) -> tuple[Floats, Floats]:
+        """The most that each device's charge can fall, and rise, at full power."""
+        fall = -self.stored_mwh(0.0, hours * self.discharge_mw)
+        return fall, self.stored_mwh(hours * self.charge_mw, 0.0)
+
+    def wear_usd(self, charged_mwh: Floats | float, discharged_mwh: Floats | float) -> Floats:
+        return np.asarray((charged_mwh + discharged_mwh) * self.cost_usd_mwh)
+
+
+class Assets:
+    """What stays the same from day to day. It holds no series, so every agent may see it."""
+
+    def __init__(
+        self, case: Case, connections: Mapping[str, ConnectionSettings] | None = None
+    ) -> None:
+        locate = case.grid.locate
+        self.grid, self.generators, self.storage = case.grid, case.generators, case.storage
+        self.farms, self.plants = case.farms, case.plants
+        self.fleet = Fleet(case.generators, locate(unit.bus for unit in case.generators))
+        self.stores = Stores(case.storage, locate(device.bus for device in case.storage))
+        self.renewables = (*case.farms, *case.plants)
+        self.renewable_bus = locate(plant.bus for plant in self.renewables)
+        self.units: tuple[Generator | Plant | Storage, ...] = (
+            *case.generators,
+            *self.renewables,
+            *case.storage,
+        )
+        self.unit_kind = (
+            *["thermal"] * len(case.generators),
+            *(plant.kind for plant in self.renewables),
+            *["storage"] * len(case.storage),
+        )
+        self.unit_bus = locate(unit.bus for unit in self.units)
+        self.unit_capacity_mw = np.array([capacity_of(unit) for unit in self.units], dtype=float)
+        self.renewable_usd_mwh = np.array([each.cost_usd_mwh for each in self.renewables], float)
+        self.connections = Connections(self.units, connections or {})
+        self.first_storage = len(self.units) - len(case.storage)
+        self.accounts: dict[tuple[str, str], list[int]] = {}  # (owner, kind): its units
+        for index, (unit, kind) in enumerate(zip(self.units, self.unit_kind, strict=True)):
+            self.accounts.setdefault((unit.owner, kind), []).append(index)
+        self.unit_account = np.zeros(len(self.units), np.intp)
+        for account, units in enumerate(self.accounts.values()):
+            self.unit_account[units] = account
+        self.load_bus: Ints = np.flatnonzero(case.load_mw.max(axis=0) > 0)
+
+    def plants_with(self, devices: Ints) -> Ints:
+        """The farms and plants that are bid together with one owner's devices: its own, and any
+        that shares a connection with them."""
+        members, owner = self.connections.members, self.storage[devices[0]].owner
+        shared = members[:, self.first_storage + devices].any(axis=1) @ members
+        pairs = zip(self.renewables, shared[len(self.generators) :], strict=False)
+        return np.flatnonzero([plant.owner == owner or behind for plant, behind in pairs])

@@ -1,0 +1,215 @@
+"""A power system and its hourly series, as frozen data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+from math import inf
+from typing import Literal
+
+import numpy as np
+
+from markets.arrays import HOURS, Floats, protect
+from markets.errors import InputError
+from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_mw
+from markets.system.grid import Grid
+from markets.system.schedule import Outage, Schedule
+
+
+@dataclass(frozen=True)
+class CommitmentData:
+    """What unit commitment needs to know of a generator, beyond its blocks and ramps."""
+
+    pmin_mw: float = 0.0
+    no_load_usd_h: float = 0.0
+    min_up_h: int = 1
+    min_down_h: int = 1
+    startup_usd: tuple[float, ...] = (0.0,)  # after 1, 2, ... hours off; the last holds beyond
+    initial_h: int = -1000  # hours on (+) or off (-) before the first day
+    shutdown_usd: float = 0.0
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A thermal unit. Its blocks stack from 0 MW, or from `floor_mw` if that is negative."""
+
+    name: str
+    bus: str
+    owner: str
+    block_mw: tuple[float, ...]
+    block_usd_mwh: tuple[float, ...]  # true marginal costs, never falling
+    ramp_up_mw_h: float = inf
+    ramp_down_mw_h: float = inf
+    initial_mw: float | None = None  # None: the first hour has no ramp limit
+    floor_mw: float = 0.0  # output in every hour is at least this; negative if it can consume
+    commitment: CommitmentData | None = None
+    fuel: str = ""
+    heat_rate_mmbtu_mwh: tuple[float, ...] = ()  # of each block; the last holds beyond
+    included_fuel_usd_mmbtu: float = 0.0  # the price of fuel that the costs above already hold
+    no_load_mmbtu_h: float = 0.0
+    startup_mmbtu: tuple[float, ...] = ()  # after 1, 2, ... hours off; the last holds beyond
+    co2_t_mwh: float = 0.0
+    forced_outage_rate: float = 0.0  # the share of all hours
+    repair_h: float = 50.0  # the mean length of a forced outage
+
+    @property
+    def pmax_mw(self) -> float:
+        return min(self.floor_mw, 0.0) + sum(self.block_mw)
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A storage device. `cost_usd_mwh` is paid on charging and on discharging."""
+
+    name: str
+    bus: str
+    owner: str
+    power_mw: float
+    energy_mwh: float
+    initial_soc_mwh: float
+    charge_efficiency: float = 0.9
+    discharge_efficiency: float = 0.9
+    cost_usd_mwh: float = 0.0
+    charge_share: float = 1.0  # of `power_mw`, where the two ways differ
+    discharge_share: float = 1.0
+    min_soc_mwh: float = 0.0
+    # A cycle of depth x, as a share of `energy_mwh`, uses x ** depth_exponent / cycle_life of it.
+    replacement_usd_mwh: float = 0.0
+    cycle_life: float = inf
+    depth_exponent: float = 1.5
+
+    def rated(self, charge_mw: float, discharge_mw: float | None = None) -> "Storage":
+        """With its own rating each way. `power_mw` becomes the larger."""
+        discharge_mw = discharge_mw or self.power_mw * self.discharge_share
+        most = max(charge_mw, discharge_mw)
+        shares = charge_mw / most, discharge_mw / most
+        return replace(self, power_mw=most, charge_share=shares[0], discharge_share=shares[1])
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A curtailable source that follows a series. Only wind's series is uncertain."""
+
+    name: str
+    bus: str
+    owner: str
+    capacity_mw: float
+    kind: str = "wind"  # or, for a plant that is no wind farm, "solar", "hydro", ...
+    cost_usd_mwh: float = 0.0  # at which it offers; negative if it earns a subsidy
+
+
+@dataclass(frozen=True, eq=False)
+class Reserve:
+    """A reserve product. Storage in its zone may always offer it."""
+
+    name: str
+    direction: Literal["up", "down"]
+    requirement_mw: Floats  # (hours,), as known a day ahead; a single day repeats
+    response_minutes: float
+    buses: tuple[str, ...] | None = None  # the zone; None for all
+    units: tuple[str, ...] | None = None  # the generators that may offer it there; None for all
+
+    def requirement_on(self, day: int) -> Floats:
+        """(24,)"""
+        return _read_only(day_of(self.requirement_mw, day))
+
+
+def capacity_of(unit: Generator | Plant | Storage) -> float:
+    """The nameplate MW, of which an outage leaves a share."""
+    if isinstance(unit, Generator):
+        return max(unit.pmax_mw, -unit.floor_mw)
+    return unit.capacity_mw if isinstance(unit, Plant) else unit.power_mw
+
+
+def _no_series() -> Floats:
+    return np.zeros((HOURS, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Everything physical about a study. Each series holds whole days, from hour 0 of day 0."""
+
+    name: str
+    grid: Grid
+    generators: tuple[Generator, ...]
+    load_mw: Floats  # (hours, buses); negative is a fixed injection
+    storage: tuple[Storage, ...] = ()
+    farms: tuple[Plant, ...] = ()
+    wind_mw: Floats = field(default_factory=_no_series)  # (hours, farms), day-ahead forecast
+    wind_actual_mw: Floats | None = None  # like wind_mw
+    wind_outlook_mw: Floats | None = None  # like wind_mw, as forecast two days ahead
+    plants: tuple[Plant, ...] = ()
+    plant_mw: Floats = field(default_factory=_no_series)  # (hours, plants)
+    repeats: bool = False  # whether a run may outlast the series, each on its own cycle
+    rating_scale: float = 1.0  # the default of `network.rating_scale`
+    notes: tuple[str, ...] = ()  # what the reader simplified or assumed; a run shows these
+    outages: tuple[Outage, ...] = ()
+    fuel_prices: Schedule | None = None  # $/MMBtu, by fuel
+    unit_limits: Schedule | None = None  # MW of capacity that are available, by unit
+    line_ratings: Schedule | None = None  # MW, by line or link, in place of `rating_mw`
+    start: datetime | None = None  # of hour 0; aware if the zone is known
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # x, y by bus
+    actuals: tuple[Source, ...] = ()  # read through `actual`
+    reserves: tuple[Reserve, ...] = ()  # held only by the full market design
+
+    @cached_property
+    def days(self) -> int:
+        """The days that every series covers."""
+        series = (self.load_mw, self.wind_mw, self.plant_mw)
+        return min(len(values) for values in series if values.shape[1]) // HOURS
+
+    @property
+    def units(self) -> tuple[Generator | Plant | Storage, ...]:
+        """In the order of every array by unit."""
+        return (*self.generators, *self.farms, *self.plants, *self.storage)
+
+    def load_on(self, day: int) -> Floats:
+        """(24, buses)"""
+        return _read_only(day_of(self.load_mw, day))
+
+    def available_mw(self, day: int, actual: bool = False) -> Floats:
+        """(24, farms and then plants), by the day-ahead forecast unless `actual`."""
+        wind = self.wind_actual_mw if actual and self.wind_actual_mw is not None else self.wind_mw
+        return _read_only(np.hstack([day_of(wind, day), day_of(self.plant_mw, day)]))
+
+    @property
+    def has_actuals(self) -> bool:
+        """Whether any series has actual values beside its forecast."""
+        return bool(self.actuals or (self.farms and self.wind_actual_mw is not None))
+
+    def actual(self, day: int, step_minutes: int = 60) -> Actual:
+        """A series with no actual values keeps to its forecast."""
+        if step_minutes not in STEP_MINUTES:
+            raise InputError(f"A step has 5, 15, 30 or 60 minutes, and not {step_minutes!r}.")
+
+        def course(series: Series, plants: tuple[Plant, ...] = ()) -> Floats:
+            hourly = self.hourly_mw(series)
+            most = np.array([plant.capacity_mw for plant in plants], dtype=float)
+            sources = () if series == "wind" and self.wind_actual_mw is None else self.actuals
+            per_hour = 60 // int(step_minutes)
+            return course_mw(sources, series, self.names_in(series), hourly, most, day, per_hour)
+
+        available_mw = np.hstack([course("wind", self.farms), course("plant", self.plants)])
+        return Actual(_read_only(course("load")), _read_only(available_mw))
+
+    def names_in(self, series: Series) -> tuple[str, ...]:
+        plants = self.farms if series == "wind" else self.plants
+        return self.grid.buses if series == "load" else tuple(plant.name for plant in plants)
+
+    def hourly_mw(self, series: Series) -> Floats:
+        """The hourly values that `actual` starts from."""
+        wind = self.wind_mw if self.wind_actual_mw is None else self.wind_actual_mw
+        return {"load": self.load_mw, "wind": wind, "plant": self.plant_mw}[series]
+
+
+def _read_only(values: Floats) -> Floats:
+    """A copy, since users' strategies see it, and a view would lead to the whole series."""
+    copy = np.array(values, dtype=float)
+    protect(copy)
+    return copy
+
+
+def day_of(series: Floats, day: int) -> Floats:
+    """The 24 rows of one day, reading the series as a ring."""
+    first = day % (len(series) // HOURS) * HOURS
+    return series[first : first + HOURS]

@@ -1,0 +1,155 @@
+"""The conditions of each day of a run: outages, deratings by the hour, and fuel prices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from markets.arrays import HOURS, Bools, Floats, Ints
+from markets.errors import InputError
+from markets.settings import ForcedOutageSettings, NetworkSettings, OutageSettings
+from markets.system.assets import Assets
+from markets.system.case import Case, Generator
+from markets.system.conditions import Conditions
+from markets.system.derating import touched
+from markets.system.faults import suggestion
+from markets.system.forced_outages import Failures
+from markets.system.schedule import padded
+
+PAST_MIDNIGHT_H = 4  # as far as a commitment looks
+
+
+class OperatingCalendar:
+    """It knows the future of the forced outages, so only the ISO may hold it."""
+
+    def __init__(
+        self,
+        case: Case,
+        assets: Assets,
+        network: NetworkSettings,
+        outages: Sequence[OutageSettings] = (),
+        forced: ForcedOutageSettings | None = None,
+        seed: int = 0,
+    ) -> None:
+        self._case, self._assets = case, assets
+        place = {unit.name: index for index, unit in enumerate(assets.units)}
+        for index, rule in enumerate(outages):
+            if rule.unit not in place:
+                raise InputError(
+                    f"outages[{index}].unit: the case has no generator, farm, plant or storage "
+                    f"device {rule.unit!r}{suggestion(rule.unit, place)}."
+                )
+        self._rules = [(place[rule.unit], rule) for rule in outages]
+        rows = [(place[o.unit], o.start_h, o.end_h, o.available_mw) for o in case.outages]
+        self._listed = np.array(rows, dtype=float).reshape(-1, 4)
+        self._limited = [place[n] for n in case.unit_limits.names] if case.unit_limits else []
+        self._failures = _failures(case, forced, seed) if forced and forced.enabled else {}
+        self._deratings = [
+            (touched(case.grid, rule, f"network.derating[{index}]"), rule)
+            for index, rule in enumerate(network.derating)
+            if rule.hours is not None
+        ]
+        branch = {each.name: index for index, each in enumerate(case.grid.branches)}
+        self._rated = [branch[n] for n in case.line_ratings.names] if case.line_ratings else []
+
+    def on(self, day: int, today: int) -> Conditions:
+        """As known on the morning of `today`. What is planned is known ahead. A unit that is
+        forced out today is expected to stay out, and no other to fail."""
+        hours = np.arange(day * HOURS - 1, (day + 1) * HOURS + PAST_MIDNIGHT_H)
+        left_mw, sudden, generators, fuel_usd_mwh = self._left_mw(hours, today), None, None, None
+        units, fleet = self._case.generators, self._assets.fleet
+        if left_mw is not None:
+            sudden = self._sudden(left_mw[:, : len(units)])
+            units = generators = tuple(map(_interrupted, units, sudden))
+        if (rise := self._fuel_rise_usd_mmbtu(hours)) is not None:
+            fuel_usd_mwh = rise[:, fleet.block_unit] * fleet.block_mmbtu_mwh
+            generators = tuple(map(_repriced, units, rise[1 : 1 + HOURS].mean(axis=0).tolist()))
+        share = self._rating_share(hours)
+        return Conditions(int(hours[0]), left_mw, fuel_usd_mwh, share, sudden, generators)
+
+    def _left_mw(self, hours: Ints, today: int) -> Floats | None:
+        """(hours, units). Where outages overlap, the lowest holds."""
+        if not (self._limited or self._rules or self._failures or len(self._listed)):
+            return None
+        capacity = self._assets.unit_capacity_mw
+        left = np.full((len(hours), len(capacity)), inf)
+        if self._case.unit_limits:
+            left[:, self._limited] = self._case.unit_limits.at(hours)
+        near = (self._listed[:, 1] <= hours[-1]) & (self._listed[:, 2] > hours[0])
+        spells = [
+            (int(unit), (hours >= start) & (hours < end), mw)
+            for unit, start, end, mw in self._listed[near]
+        ]
+        spells += [(u, rule.holds(hours), rule.factor * capacity[u]) for u, rule in self._rules]
+        earlier = hours < today * HOURS
+        for unit, failures in self._failures.items():
+            out = np.where(earlier, failures.out(today - 1), failures.out(today))
+            spells.append((unit, out, 0.0))
+        for unit, during, mw in spells:
+            left[during, unit] = np.minimum(left[during, unit], mw)
+        return np.where(left < capacity, left, inf) if (left < capacity).any() else None
+
+    def _sudden(self, left_mw: Floats) -> Bools:
+        fleet = self._assets.fleet
+        most, least = np.minimum(left_mw, fleet.pmax_mw), np.minimum(left_mw, fleet.floor_mw)
+        stops = (left_mw < fleet.pmin_mw) | (left_mw == 0)
+        falls = np.diff(most, axis=0) < -fleet.ramp_down_mw_h
+        rises = np.diff(np.maximum(least, -left_mw), axis=0) != 0
+        return np.asarray((falls | rises).any(axis=0) | stops.any(axis=0))
+
+    def _fuel_rise_usd_mmbtu(self, hours: Ints) -> Floats | None:
+        if (prices := self._case.fuel_prices) is None:
+            return None
+        units, column = self._case.generators, {n: i for i, n in enumerate(prices.names)}
+        priced = [index for index, unit in enumerate(units) if unit.fuel in column]
+        rise = np.zeros((len(hours), len(units)))
+        rise[:, priced] = prices.at(hours)[:, [column[units[each].fuel] for each in priced]]
+        rise[:, priced] -= [units[each].included_fuel_usd_mmbtu for each in priced]
+        return rise
+
+    def _rating_share(self, hours: Ints) -> Floats | None:
+        if not self._deratings and not self._rated:
+            return None
+        branches = self._case.grid.branches
+        share = np.ones((len(hours), len(branches)))
+        if self._case.line_ratings:
+            nominal_mw = [branches[each].rating_mw for each in self._rated]
+            share[:, self._rated] = self._case.line_ratings.at(hours) / nominal_mw
+        for lines, rule in self._deratings:
+            share[np.ix_(rule.holds(hours), lines)] *= rule.factor
+        return share if (share != 1).any() else None
+
+
+def _interrupted(unit: Generator, sudden: bool) -> Generator:
+    """A unit that must run comes back as soon as its outage ends, whatever its minimum times."""
+    if unit.floor_mw > 0 and unit.commitment:
+        unit = replace(unit, commitment=replace(unit.commitment, min_up_h=1, min_down_h=1))
+    return replace(unit, ramp_up_mw_h=inf, ramp_down_mw_h=inf) if sudden else unit
+
+
+def _repriced(unit: Generator, rise_usd_mmbtu: float) -> Generator:
+    data = unit.commitment
+    if data is None or not (rise_usd_mmbtu and (unit.no_load_mmbtu_h or unit.startup_mmbtu)):
+        return unit
+    count = max(len(data.startup_usd), len(unit.startup_mmbtu))
+    fuel_usd = padded(unit.startup_mmbtu, count) * rise_usd_mmbtu
+    startup_usd = np.maximum.accumulate(np.maximum(padded(data.startup_usd, count) + fuel_usd, 0))
+    no_load_usd_h = data.no_load_usd_h + unit.no_load_mmbtu_h * rise_usd_mmbtu
+    data = replace(data, no_load_usd_h=no_load_usd_h, startup_usd=tuple(startup_usd.tolist()))
+    return replace(unit, commitment=data)
+
+
+def _failures(case: Case, settings: ForcedOutageSettings, seed: int) -> dict[int, Failures]:
+    failures = {}
+    for index, unit in enumerate(case.generators):
+        if (rate := unit.forced_outage_rate * settings.scale) >= 1:
+            raise InputError(
+                f"forced_outages.scale makes the rate of {unit.name!r} {rate:g}; "
+                "it must stay below 1."
+            )
+        if rate > 0:
+            failures[index] = Failures(unit, seed, rate)
+    if not failures:
+        raise InputError("forced_outages.enabled: no generator has a forced_outage_rate.")
+    return failures

@@ -1,0 +1,178 @@
+"""Which reserves a run buys: those of its design, and those of the `[reserves]` tables."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from markets.arrays import HOURS, Floats
+from markets.errors import InputError
+from markets.settings import Settings
+from markets.system.case import Case, Reserve
+from markets.system.products import ReserveProducts
+from markets.system.validation import suggestion
+
+_OTHER_SOURCES = ("energy", "real_time", "uplift")  # of revenue, which is also listed by product
+_COVERED = 0.95  # the share of hours whose forecast error the default flexible reserve covers
+
+
+class ReserveSettings(Settings, coerce_numbers_to_str=True):
+    direction: Literal["up", "down"] = Field("up", description="Which way output must move.")
+    requirement_mw: float = Field(0.0, ge=0, le=1e7, description="Required in every hour.")
+    load_share: float = Field(0.0, ge=0, le=1, description="Plus this share of the zone's load.")
+    wind_share: float = Field(0.0, ge=0, le=1, description="Plus this share of its wind.")
+    buses: tuple[str, ...] | None = Field(
+        None, min_length=1, description="The zone, whose units may offer. Default: all buses."
+    )
+    response_minutes: float = Field(
+        10.0, gt=0, le=1440, description="A generator offers what it can ramp in this time."
+    )
+    hold_hours: float = Field(
+        1.0, ge=0, le=24, description="A device must be able to deliver for this long."
+    )
+    throughput: float = Field(
+        0.0, ge=0, le=1, description="MWh that a device moves per MW held for an hour; costs wear."
+    )
+    thermal_offer_usd_mw: float = Field(
+        0.0, ge=0, le=1e5, description="What holding a MW for an hour costs a generator."
+    )
+    shortfall_usd_mw: float = Field(
+        500.0, gt=0, le=1e6, description="The most that the ISO pays for a MW for an hour."
+    )
+    remove: bool = Field(False, description="Do not buy this product of the full design.")
+
+
+# What a case does not say of its own products, by how fast they are.
+_REGULATION: dict[str, Any] = {
+    "response_minutes": 5,
+    "hold_hours": 0.5,
+    "throughput": 0.1,
+    "thermal_offer_usd_mw": 5,
+}
+_FLEXIBLE: dict[str, Any] = {"response_minutes": 60, "shortfall_usd_mw": 100}
+
+
+def _as_settings(own: Reserve) -> ReserveSettings:
+    minutes = own.response_minutes
+    usual = _REGULATION if minutes <= 5 else _FLEXIBLE if minutes >= 20 else {}
+    stated = {"direction": own.direction, "response_minutes": minutes, "buses": own.buses}
+    return ReserveSettings(**usual | stated)
+
+
+def default_reserves(case: Case) -> dict[str, ReserveSettings]:
+    defaults = {
+        "regulation_up": ReserveSettings(load_share=0.01, **_REGULATION),
+        "regulation_down": ReserveSettings(direction="down", load_share=0.01, **_REGULATION),
+        "spinning": ReserveSettings(load_share=0.03),
+    }
+    if share := _wind_share(case):
+        defaults["flexible_up"] = ReserveSettings(wind_share=share, **_FLEXIBLE)
+    return defaults
+
+
+def _wind_share(case: Case) -> float:
+    """The share of the wind that is lost within an hour, beyond what was forecast, in all but the
+    worst hours. Errors that build up more slowly are met by starting units."""
+    if case.wind_actual_mw is None or not case.farms:
+        return 0.0
+    hours = min(len(case.wind_mw), len(case.wind_actual_mw))
+    actual = case.wind_actual_mw[:hours].sum(axis=1)
+    lost = np.diff(case.wind_mw[:hours].sum(axis=1) - actual)
+    if not actual[:-1].any():
+        return 0.0
+    share = np.clip(lost / np.maximum(actual[:-1], 1e-9), 0.0, 1.0)
+    return round(float(np.quantile(share, _COVERED, weights=actual[:-1], method="inverted_cdf")), 2)
+
+
+class Procurement:
+    """Tables that all name products of the design change those products. If one has a new name,
+    the tables are the whole list."""
+
+    def __init__(self, case: Case, tables: Mapping[str, ReserveSettings], full: bool) -> None:
+        self._own = {each.name: each for each in case.reserves} if full else {}
+        offered = {name: _as_settings(each) for name, each in self._own.items()}
+        offered = offered or (default_reserves(case) if full else {})
+        if not tables.keys() <= offered.keys():
+            offered = {name: offered.get(name, ReserveSettings()) for name in tables}
+        for name, own in tables.items():
+            offered[name] = offered[name].model_copy(update=own.model_dump(exclude_unset=True))
+        self.settings = {name: each for name, each in offered.items() if not each.remove}
+        self.products = self._products(case) if self.settings else None
+
+    def on(self, day: int) -> Floats | None:
+        """(24, products): what is required besides the shares of load and wind."""
+        if not self.settings:
+            return None
+        required = np.tile([each.requirement_mw for each in self.settings.values()], (HOURS, 1))
+        for index, name in enumerate(self.settings):
+            if name in self._own:
+                required[:, index] += self._own[name].requirement_on(day)
+        return required
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        listed = [f"{name} ({self._size(name)})" for name in self.settings]
+        return (f"The market buys these reserves: {', '.join(listed)}.",) if listed else ()
+
+    def _size(self, name: str) -> str:
+        own = self.settings[name]
+        terms = {
+            "the case's series": name in self._own,
+            f"{own.requirement_mw:g} MW": own.requirement_mw,
+            f"{100 * own.load_share:g} % of load": own.load_share,
+            f"{100 * own.wind_share:g} % of wind": own.wind_share,
+        }
+        return " + ".join(text for text, counts in terms.items() if counts)
+
+    def _products(self, case: Case) -> ReserveProducts:
+        zones = [self._zone(case, name) for name in self.settings]
+        renewables, farms = (*case.farms, *case.plants), len(case.farms)
+
+        def each(key: str) -> Floats:
+            return np.array([getattr(own, key) for own in self.settings.values()])
+
+        def inside(buses: list[str] | tuple[str, ...]) -> Any:
+            return np.array([[bus in zone for bus in buses] for zone in zones], dtype=bool)
+
+        wind = inside([plant.bus for plant in renewables]) & (np.arange(len(renewables)) < farms)
+        generators = inside([unit.bus for unit in case.generators])
+        devices = inside([device.bus for device in case.storage])
+        for index, (name, own) in enumerate(self.settings.items()):
+            if name in self._own and (listed := self._own[name].units) is not None:
+                generators[index] &= np.isin([unit.name for unit in case.generators], listed)
+            if not generators[index].any() and not devices[index].any():
+                raise InputError(
+                    f"reserves.{name}: no generator or storage device that could hold it stands at "
+                    f"its buses ({', '.join(sorted(zones[index])[:10])})."
+                )
+            if own.wind_share and not wind[index].any():
+                raise InputError(f"reserves.{name}.wind_share: no wind farm stands at its buses.")
+        return ReserveProducts(
+            names=tuple(self.settings),
+            up=each("direction") == "up",
+            response_h=each("response_minutes") / 60,
+            hold_h=each("hold_hours"),
+            throughput=each("throughput"),
+            thermal_usd_mw=each("thermal_offer_usd_mw"),
+            shortfall_usd_mw=each("shortfall_usd_mw"),
+            load_share=each("load_share")[:, None] * inside(case.grid.buses),
+            wind_share=each("wind_share")[:, None] * wind,
+            generators=generators,
+            devices=devices,
+        )
+
+    def _zone(self, case: Case, name: str) -> set[str]:
+        own, known = self.settings[name], set(case.grid.buses)
+        if name in _OTHER_SOURCES:
+            raise InputError(f"reserves.{name}: that name is taken in the table `revenue`.")
+        if not self._size(name):
+            raise InputError(
+                f"reserves.{name} requires nothing. Give it requirement_mw, load_share or "
+                "wind_share."
+            )
+        for bus in own.buses or ():
+            if bus not in known:
+                hint = suggestion(bus, case.grid.buses)
+                raise InputError(f"reserves.{name}.buses: the case has no bus {bus!r}{hint}.")
+        return set(own.buses or known)

@@ -1,0 +1,1 @@
+"""Keeps a few scenarios of many."""

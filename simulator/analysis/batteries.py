@@ -1,0 +1,140 @@
+"""What a battery's owner asks first: revenue by source, cycles, wear, and the share of perfect."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markets.arrays import HOURS, Floats
+from markets.operation.foresight import Prices, foresight_usd
+from markets.system.assets import Assets
+from markets.system.procurement import Procurement
+from simulator.common.wording import Table, fixed, whole
+from simulator.results.parts import Part, days_in
+from simulator.results.reader import Results
+from simulator.results.rows import Labels, names_of, places, steps_of
+from simulator.results.stream import opened
+
+YEAR_DAYS = 365
+_PER_KW = "_usd_kw_year"
+
+
+def battery_figures(results: Results | str | Path) -> pd.DataFrame:
+    """A row for each storage device. Figures by the year are the run's, scaled to 365 days.
+
+    `foresight_usd` is what it could have earned at the same prices, had it known them all, and
+    `share_of_foresight` its profit over that.
+    """
+    results = opened(results)
+    assets = Assets(results.case)
+    stores, names, years = assets.stores, names_of(assets.storage), len(results.days) / YEAR_DAYS
+    revenue: dict[str, Floats] = {}
+    drawn_mwh, life, best_usd, profit_usd = np.zeros((4, len(names)))
+    reader = _Reader(results, assets)
+    for part in reader.stored.parts if names else ():
+        paid = reader.rows("revenue", part, "unit", names).to_pandas()
+        for source, own in paid.groupby("source", sort=False):
+            usd = own.groupby("unit")["usd"].sum().reindex(names, fill_value=0.0).to_numpy()
+            revenue[source] = revenue.get(source, 0.0) + usd
+        wear = reader.rows("wear", part, "storage", names)
+        life += np.bincount(places(wear, "storage", names), wear["life_used"], len(names))
+        out_mwh, running_usd, perfect_usd = reader.trade(part)
+        drawn_mwh += out_mwh / stores.discharge_efficiency
+        profit_usd -= running_usd
+        best_usd += perfect_usd
+    wear_usd, kw_years = life * stores.replacement_usd, 1000 * stores.power_mw * years
+    profit_usd += sum(revenue.values()) - wear_usd
+    if not reader.has_revenue:
+        profit_usd[:] = np.nan
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {
+            "storage": names,
+            "owner": [device.owner for device in assets.storage],
+            "power_mw": stores.power_mw,
+            **{source + _PER_KW: usd / kw_years for source, usd in revenue.items()},
+            "profit" + _PER_KW: profit_usd / kw_years,
+            "cycles_year": drawn_mwh / stores.energy_mwh / years,
+            "wear_usd": wear_usd,
+            "life_years": np.where(np.isfinite(stores.cycle_life), years / life, np.nan),
+            "profit_usd": profit_usd,
+            "foresight_usd": best_usd,
+            "share_of_foresight": np.where(best_usd > 0.01, profit_usd / best_usd, np.nan),
+        }
+    return pd.DataFrame(columns)
+
+
+def battery_table(figures: pd.DataFrame, most: int = 12) -> Table:
+    """A column for each of the first few devices, with revenue and profit in $/kW-year."""
+    shown = figures[:most]
+    rows = [
+        [f"{name.removesuffix(_PER_KW)}, $/kW-year", *(fixed(usd, 1) for usd in shown[name])]
+        for name in shown
+        if name.endswith(_PER_KW)
+    ]
+    rows.append(["full cycles a year", *map(whole, shown["cycles_year"])])
+    if shown["life_years"].notna().any():
+        rows.append(["wear by depth, $", *map(whole, shown["wear_usd"])])
+        rows.append(["life, years", *(fixed(min(y, 999), 1) for y in shown["life_years"])])
+    rows.append(["of perfect foresight, %", *map(whole, 100 * shown["share_of_foresight"])])
+    return Table(["Storage", *shown["storage"]], rows)
+
+
+class _Reader:
+    """Goes through a run a stored part at a time, which is at most ten days."""
+
+    def __init__(self, results: Results, assets: Assets) -> None:
+        config, self.stored, self._assets = results.config, results._open(), assets
+        self._final = "real_time_" * bool(config.market.real_time)
+        bought = Procurement(results.case, config.reserves, config.market.design == "full")
+        self._products, self._soc_mwh = bought.products, assets.stores.initial_soc_mwh
+        rolling = config.market.real_time == "rolling"
+        self._steps = HOURS * (60 // config.real_time.step_minutes if rolling else 1)
+        self.has_revenue = len(results.table("revenue", results.days[0])) > 0
+
+    def rows(self, name: str, part: Part, column: str, labels: Labels) -> pa.Table:
+        return self.stored.read(name, part).filter(pc.field(column).isin(list(labels)))
+
+    def _array(
+        self, name: str, part: Part, label: str, labels: Labels, column: str, blank: float = 0.0
+    ) -> Floats:
+        """(the part's steps, labels), of which several may be the same."""
+        distinct, days = tuple(dict.fromkeys(labels)), days_in(part)
+        steps = self._steps if name.startswith("real_time") else HOURS
+        rows, values = (
+            self.rows(name, part, label, distinct),
+            np.full((len(days) * steps, len(distinct)), blank),
+        )
+        step = (rows["day"].to_numpy() - days.start) * steps + steps_of(rows, steps)
+        values[step, places(rows, label, distinct)] = rows[column].to_numpy()
+        return values[:, [distinct.index(each) for each in labels]]
+
+    def _prices(self, prefix: str, part: Part) -> Prices:
+        buses = tuple(device.bus for device in self._assets.storage)
+        energy = self._array(f"{prefix}prices", part, "bus", buses, "lmp_usd_mwh")
+        if self._products is None:
+            return Prices(energy, energy[:, :0])
+        table, names = f"{prefix}reserve_prices", self._products.names
+        return Prices(energy, self._array(table, part, "product", names, "price_usd_mw"))
+
+    def trade(self, part: Part) -> tuple[Floats, Floats, Floats]:
+        """Each device's discharge, its running costs, and the profit of perfect foresight."""
+        assets, names, step_h = self._assets, names_of(self._assets.storage), HOURS / self._steps
+        stores, products = assets.stores, self._products
+        into, out, soc = (
+            self._array(f"{self._final}storage", part, "storage", names, column)
+            for column in ("charge_mw", "discharge_mw", "soc_mwh")
+        )
+        running_usd = stores.wear_usd(into, out).sum(axis=0) * step_h
+        if products:
+            held = self.rows(f"{self._final}reserve_awards", part, "unit", names)
+            product, device = places(held, "product", products.names), places(held, "unit", names)
+            usd = products.wear_usd_mw(stores)[product, device] * held["mw"].to_numpy() * step_h
+            running_usd += np.bincount(device, usd, len(names))
+        left_mw = self._array("outages", part, "unit", names, "available_mw", np.inf)
+        ends, self._soc_mwh = (self._soc_mwh, soc[-1]), soc[-1]
+        ahead = self._prices("", part)
+        later = self._prices(self._final, part) if self._final else None
+        best_usd = foresight_usd(assets.storage, products, left_mw, ends, ahead, later)
+        return out.sum(axis=0) * step_h, running_usd, best_usd

@@ -1,0 +1,250 @@
+"""What sets the runs of a comparison apart."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from markets.errors import InputError
+from markets.readers.paths import user_path
+from simulator.analysis.bootstrap import LEAST_WEEKS, paired_interval
+from simulator.common.files import read_json
+from simulator.common.wording import Table, as_html, dollars, whole
+from simulator.config.dotted import flatten
+from simulator.config.settings import Config
+from simulator.results.reader import CHECKPOINT, Results, load_results
+
+COMPARISON = "comparison.json"
+_RUN_NAME = re.compile(r"\w[\w-]*")
+
+# Each is one strategy less another.
+_EFFECTS = {
+    "having storage": ("competitive", "none"),
+    "market power, day by day": ("daily", "competitive"),
+    "look-ahead in all": ("lookahead", "competitive"),
+    "of which horizon": ("competitive-lookahead", "competitive"),
+    "of which market power": ("lookahead", "competitive-lookahead"),
+    "a price-maker's look-ahead": ("lookahead", "daily"),
+    "ignoring its own price effect": ("price-taker", "lookahead"),
+}
+_MEANINGS = {
+    "none": "It stands idle.",
+    "competitive": "The ISO dispatches it at least cost, a day at a time.",
+    "competitive-lookahead": "The ISO dispatches it, with tomorrow in view.",
+    "price-taker": "Its owner bids with tomorrow in view, as if it moved no price.",
+    "daily": "Its owner bids for the most profit today, knowing that it moves prices.",
+    "lookahead": "Its owner bids with tomorrow in view, knowing that it moves prices.",
+}
+_FIGURES = {
+    "storage_profit_usd": "Storage cash, $",
+    "storage_profit_adjusted_usd": "Adjusted, $",
+    "storage_profit_valued_usd": "At own prices, $",
+    "load_payment_usd": "Cost to load, $",
+    "production_cost_usd": "Production cost, $",
+    "congestion_rent_usd": "Congestion rent, $",
+    "curtailed_mwh": "Curtailed, MWh",
+}
+_SHOWN = {
+    "load_payment_usd": "Cost to load, $",
+    "welfare_usd": "Welfare, $",
+}
+_VALUED = "storage_profit_valued_usd"
+_LOSS_COLUMNS = ("welfare_loss_usd", "welfare_loss_low_usd", "welfare_loss_high_usd")
+_BUILT_IN = {name for pair in _EFFECTS.values() for name in pair}
+
+
+def benchmark_of(strategy: str) -> str:
+    """The competitive strategy with the same horizon. A user's own is taken to look ahead."""
+    daily = strategy in ("none", "competitive", "daily")
+    return "competitive" if daily else "competitive-lookahead"
+
+
+def run_names(folder: Path) -> list[str]:
+    if not (folder / COMPARISON).is_file():
+        raise InputError(f"{folder} holds no comparison: it has no {COMPARISON}.")
+    names = read_json(folder / COMPARISON).get("strategies")
+    if not (isinstance(names, list) and names and all(_RUN_NAME.fullmatch(str(n)) for n in names)):
+        raise InputError(f"{folder / COMPARISON} is damaged.")
+    return [str(name) for name in names]
+
+
+def load_comparison(folder: str | Path) -> "Comparison":
+    """Open a finished comparison."""
+    folder, runs = user_path(folder), {}
+    for name in run_names(folder):
+        run = load_results(folder / name) if (folder / name / CHECKPOINT).exists() else None
+        if run is None or not run.complete:
+            raise InputError(
+                f"The run '{name}' of {folder} is unfinished. Compare again, with --resume."
+            )
+        runs[name] = run
+    first, *others = (conditions(run.config, run.manifest["inputs"]) for run in runs.values())
+    if any(other != first for other in others):
+        raise InputError(f"The runs of {folder} differ in more than the storage strategy.")
+    return Comparison(folder, runs)
+
+
+def runs_in(folder: Path) -> dict[str, Results]:
+    """The runs of a comparison by name, or a single run under the empty name."""
+    if (folder / COMPARISON).exists():
+        return load_comparison(folder).runs
+    return {"": load_results(folder)}
+
+
+def conditions(config: Config, inputs: dict[str, str]) -> dict[str, object]:
+    """All that decides a run's results, but for the storage strategy."""
+    settings = flatten(config.to_dict()) | flatten(inputs, "inputs.")
+    strategy = r"storage\.(.*\.)?strategy|storage\.(owners\..*\.)?options(\..*)?"
+    own = re.compile(rf"case|{strategy}|inputs\.the code of storage owner .*", re.S)
+    return {key: value for key, value in settings.items() if not own.fullmatch(key)}
+
+
+class Comparison:
+    """The same days under several storage strategies. `runs` holds each one's results."""
+
+    def __init__(self, folder: Path, runs: dict[str, Results]) -> None:
+        self.folder, self.runs = folder, runs
+        self._daily = {name: with_welfare(run.table("daily")) for name, run in runs.items()}
+        valued = all(daily[_VALUED].notna().all() for daily in self._daily.values())
+        self._profit = _VALUED if valued else "storage_profit_adjusted_usd"  # format 1 lacks it
+        self._days = len(next(iter(runs.values())).days)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row a strategy: its summary, and the welfare lost against its benchmark."""
+        rows = []
+        for name, run in self.runs.items():
+            benchmark, lost = benchmark_of(name), (np.nan, np.nan, np.nan)
+            if benchmark in self.runs:
+                lost = self._difference(benchmark, name, "welfare_usd")
+            loss = dict(zip(_LOSS_COLUMNS, lost, strict=True))
+            rows.append({"strategy": name, **run.summary, "benchmark": benchmark, **loss})
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """A row for each effect and figure: `strategy` less `against`, with its 95 % interval."""
+        own = {
+            f"the strategy {name}": (name, benchmark_of(name))
+            for name in self.runs
+            if name not in _BUILT_IN
+        }
+        rows = [
+            (effect, a, b, figure, *self._difference(a, b, figure))
+            for effect, (a, b) in (_EFFECTS | own).items()
+            if a in self.runs and b in self.runs
+            for figure in (*_FIGURES, "welfare_usd")
+        ]
+        columns = ["effect", "strategy", "against", "figure", "difference", "low", "high"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def _difference(self, a: str, b: str, figure: str) -> tuple[float, float, float]:
+        if figure == _VALUED != self._profit:
+            return np.nan, np.nan, np.nan
+        return paired_interval(self._daily[a][figure], self._daily[b][figure])
+
+    def __str__(self) -> str:
+        parts = [str(self._totals_table())]
+        if len(self.differences):
+            parts += [str(self._differences_table()), self._interval_note()]
+        return "\n\n".join([*parts, "\n".join(self._findings())])
+
+    def _repr_html_(self) -> str:
+        effects: list[str | Table] = (
+            [self._differences_table(), self._interval_note()] if len(self.differences) else []
+        )
+        return as_html(" ".join(self._findings()), self._totals_table(), *effects)
+
+    def _adjusted_until(self, name: str, days: list[int]) -> list[float]:
+        daily = self._daily[name].set_index("day")[self._profit]
+        return list(daily.cumsum()[days].round())
+
+    def _strategies_table(self) -> Table:
+        rows = [[name, _MEANINGS.get(name, "It follows your own code.")] for name in self.runs]
+        return Table(["Strategy", "What storage does"], rows, labels=2)
+
+    def _power_note(self) -> str:
+        """What else sets an owner apart from the ISO, under these settings."""
+        if not self.differences["effect"].str.contains("market power").any():
+            return ""
+        run = next(iter(self.runs.values()))
+        owners = run.table("ledger", run.days[0]).query("kind == 'storage'")["owner"]
+        own = [run.config.storage.of(owner) for owner in owners]
+        averse = "lookahead" in self.runs and any(each.cvar_weight for each in own)
+        unaware = any(each.information != "perfect" for each in own)
+        causes = ["aversion to risk (storage.cvar_weight)"] * averse
+        causes += ["not knowing today's offers (storage.information)"] * unaware
+        return f"Market power here includes the owner's {', and its '.join(causes)}." * bool(causes)
+
+    def _totals_table(self) -> Table:
+        columns = _FIGURES | {"welfare_loss_usd": "Welfare lost, $"}
+        rows = self.table.to_dict("records")
+        return Table(
+            ["Strategy", *columns.values()],
+            [[row["strategy"], *(whole(row[key]) for key in columns)] for row in rows],
+        )
+
+    def _differences_table(self) -> Table:
+        rows, shown = [], {self._profit: "Storage profit, $"} | _SHOWN
+        for (effect, a, b), group in self.differences.groupby(
+            ["effect", "strategy", "against"], sort=False
+        ):
+            figures = group.set_index("figure").loc[list(shown), ["difference", "low", "high"]]
+            cells = [
+                whole(usd) + ("" if np.isnan(low) else f" [{whole(low)} to {whole(high)}]")
+                for usd, low, high in figures.to_numpy()
+            ]
+            rows.append([f"{effect} ({a} less {b})", *cells])
+        return Table(["Effect", *shown.values()], rows)
+
+    def _interval_note(self) -> str:
+        if self._days < 7 * LEAST_WEEKS:
+            return f"Intervals need at least {7 * LEAST_WEEKS} days, so any of this may be chance."
+        return (
+            f"In brackets: 95% intervals, from a paired bootstrap over {self._days // 7} weeks. "
+            "One that spans zero leaves the sign open."
+        )
+
+    def _findings(self) -> list[str]:
+        adjusted = self.table.set_index("strategy")[self._profit]
+        sentences = [
+            f"Counting stored energy, storage made most under {adjusted.idxmax()}: "
+            f"{dollars(adjusted.max())}."
+        ]
+        if {"lookahead", "competitive-lookahead", "competitive"} <= self.runs.keys():
+            total, horizon, power = (
+                self._change(*_EFFECTS[effect], self._profit)
+                for effect in ("look-ahead in all", "of which horizon", "of which market power")
+            )
+            sentences.append(
+                f"Going from competitive to lookahead changes its profit by {total}: "
+                f"{horizon} from the longer horizon, and {power} from market power."
+            )
+        if note := self._power_note():
+            sentences.append(note)
+        for name in ("lookahead", "daily"):
+            if name in self.runs and benchmark_of(name) in self.runs:
+                load, welfare = (
+                    self._change(name, benchmark_of(name), figure)
+                    for figure in ("load_payment_usd", "welfare_usd")
+                )
+                sentences.append(
+                    f"Against ISO dispatch with the same horizon, {name} changes the cost to load "
+                    f"by {load}, and welfare by {welfare}."
+                )
+                break
+        if self._days < 7 * LEAST_WEEKS:
+            sentences.append("The run is too short to tell these from chance.")
+        return sentences
+
+    def _change(self, a: str, b: str, figure: str) -> str:
+        usd, low, high = self._difference(a, b, figure)
+        return "+" * (round(usd) > 0) + dollars(usd) + " (which may be chance)" * (low < 0 < high)
+
+
+def with_welfare(daily: pd.DataFrame) -> pd.DataFrame:
+    """Welfare, less the value of serving all load, which is the same in every run."""
+    stored = daily["storage_profit_adjusted_usd"] - daily["storage_profit_usd"]
+    return daily.assign(welfare_usd=stored - daily["production_cost_usd"] - daily["slack_cost_usd"])

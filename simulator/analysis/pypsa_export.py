@@ -1,0 +1,212 @@
+"""A run's case and its day-ahead results, as a PyPSA network."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markets.arrays import HOURS, Floats
+from markets.errors import InputError
+from markets.operation.clearing import Clearing
+from markets.readers.paths import user_path
+from markets.readers.pypsa.library import quiet_pypsa
+from markets.system.assets import Assets
+from markets.system.grid import BASE_MVA
+from simulator.common.files import replacing
+from simulator.results.reader import Results
+from simulator.results.stream import Walk, opened
+
+NOTE = (
+    "The results are those of the day-ahead market. A unit with several blocks is a generator for "
+    "each, without ramps. Commitment, reserves, contingencies, connections and wear by depth are "
+    "not in the network, and storage's cost stands on its discharge alone."
+)
+
+
+def export_pypsa(
+    results: Results | str | Path, out: str | Path, *, overwrite: bool = False
+) -> Path:
+    """Write a netCDF file that PyPSA opens with its statistics and plots."""
+    results, path = opened(results), user_path(out)
+    if path.suffix != ".nc":
+        raise InputError(f"{path} should end in .nc, since PyPSA reads a file by its ending.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another file, or pass --overwrite.")
+    with quiet_pypsa() as pypsa:
+        network = pypsa.Network(name=results.case.name)
+        _Writer(network, results).write()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as partial:
+            network.export_to_netcdf(partial)
+    return path
+
+
+def _series(c: Clearing) -> dict[str, Floats]:
+    market, fleet = c.market, c.market.assets.fleet
+    least, most = map(fleet.blocks_at, market.output_limits_mw())
+    shape = c.flow_mw.shape
+    return {
+        "price": c.lmp_usd_mwh,
+        "load": market.load_mw,
+        "slack": market.load_mw - c.served_mw,
+        "flow": c.flow_mw,
+        "least_flow": np.broadcast_to(market.flow_limits_mw[0], shape),
+        "most_flow": np.broadcast_to(market.flow_limits_mw[1], shape),
+        "block": fleet.blocks_at(c.output_mw),
+        "least": least,
+        "most": most,
+        "cost": market.cost_usd_mwh,
+        "renewable": c.renewable_mw,
+        "available": market.available_mw,
+        "charge": c.charge_mw,
+        "discharge": c.discharge_mw,
+        "soc": c.soc_mwh,
+    }
+
+
+class _Writer:
+    def __init__(self, network: Any, results: Results) -> None:
+        walk, days = Walk(results), defaultdict(list)
+        for _, settlement in walk.settlements():
+            for name, values in _series(settlement.day_ahead).items():
+                days[name].append(values)
+        self._network, self._results, self._assets = network, results, walk.assets
+        self._mw = {name: np.vstack(values) for name, values in days.items()}
+
+    def write(self) -> None:
+        network, case, days = self._network, self._results.case, self._results.days
+        hours = np.arange(days.start * HOURS, days.stop * HOURS)
+        start = case.start and pd.Timestamp(case.start).tz_localize(None)
+        network.set_snapshots(start + pd.to_timedelta(hours, "h") if start else hours)
+        network.meta = {"note": NOTE, "summary": self._results.summary}
+        self._grid()
+        self._generators(self._assets)
+        self._storage(self._assets)
+        carriers = {*network.generators.carrier, *network.storage_units.carrier, "AC", "DC", "load"}
+        network.add("Carrier", sorted(carriers))
+
+    def _add(self, kind: str, names: Sequence[str], **values: Any) -> None:
+        """An array of (hours, names) is a series, unless it is a limit or cost that never moves."""
+        for key, given in values.items():
+            if np.ndim(given) == 2:
+                flat = key.endswith(("_pu", "_cost")) and (given == given[0]).all()
+                values[key] = (
+                    given[0] if flat else pd.DataFrame(given, self._network.snapshots, names)
+                )
+        if len(names):
+            self._network.add(kind, list(names), **values)
+
+    def _grid(self) -> None:
+        case, mw = self._results.case, self._mw
+        grid, count = case.grid, len(case.grid.lines)
+        x, y = np.transpose([case.coordinates.get(bus, (0.0, 0.0)) for bus in grid.buses])
+        self._add("Bus", grid.buses, x=x, y=y, marginal_price=mw["price"])
+        self._add(
+            "Load", grid.buses, bus=grid.buses, carrier="load", p_set=mw["load"], p=mw["load"]
+        )
+        ample_mw = 10 * np.abs(mw["load"]).sum(axis=1).max()
+        least, most = (np.clip(mw[key], -ample_mw, ample_mw) for key in ("least_flow", "most_flow"))
+        rating = np.maximum(np.maximum(most, -least).max(axis=0), 1e-9)
+
+        def ends(chosen: Any) -> dict[str, Any]:
+            branches = [grid.branches[each] for each in chosen]
+            return {
+                "names": [each.name for each in branches],
+                "bus0": [each.from_bus for each in branches],
+                "bus1": [each.to_bus for each in branches],
+                "p0": mw["flow"][:, chosen],
+                "p1": -mw["flow"][:, chosen],
+            }
+
+        x_pu = np.array([line.x_pu for line in grid.lines]) / BASE_MVA
+        shift = np.array([line.shift_deg for line in grid.lines])
+        for kind, own in (
+            ("Line", np.flatnonzero(shift == 0)),
+            ("Transformer", np.flatnonzero(shift)),
+        ):
+            more = {"phase_shift": shift[own]} if kind == "Transformer" else {"carrier": "AC"}
+            size, x = rating[own], x_pu[own] * (rating[own] if kind == "Transformer" else 1.0)
+            values = ends(own) | more | {"s_max_pu": most[:, own] / size}
+            self._add(kind, x=x, s_nom=size, s_nom_opt=size, **values)
+        own = np.arange(count, len(grid.branches))
+        values = ends(own) | _ranged(rating[own], least[:, own], most[:, own])
+        self._add("Link", carrier="DC", **values)
+
+    def _generators(self, assets: Assets) -> None:
+        mw, fleet = self._mw, assets.fleet
+        units = [assets.generators[unit] for unit in fleet.block_unit]
+        number = np.arange(len(units)) - fleet.block_unit.searchsorted(fleet.block_unit) + 1
+        whole = np.array([len(unit.block_mw) == 1 for unit in units], dtype=bool)
+        size = np.maximum([size for unit in assets.generators for size in unit.block_mw], 1e-9)
+        market = self._results.config.market
+        ramps = {
+            f"ramp_limit_{way}": np.where(
+                whole & market.ramps & np.isfinite(ramp), market.ramp_scale * ramp / size, np.nan
+            )
+            for way in ("up", "down")
+            for ramp in [getattr(fleet, f"ramp_{way}_mw_h")[fleet.block_unit]]
+        }
+        self._add(
+            "Generator",
+            [
+                u.name + f" block {n}" * (not w)
+                for u, n, w in zip(units, number, whole, strict=True)
+            ],
+            bus=[unit.bus for unit in units],
+            carrier=[unit.fuel or "thermal" for unit in units],
+            marginal_cost=mw["cost"],
+            p=mw["block"],
+            **_ranged(size, mw["least"], mw["most"]),
+            **ramps,
+        )
+        plants = assets.renewables
+        size = np.maximum([plant.capacity_mw for plant in plants], 1e-9)
+        self._add(
+            "Generator",
+            [plant.name for plant in plants],
+            bus=[plant.bus for plant in plants],
+            carrier=[plant.kind for plant in plants],
+            marginal_cost=assets.renewable_usd_mwh,
+            p=mw["renewable"],
+            **_ranged(size, 0 * mw["available"], mw["available"]),
+        )
+        slack = mw["slack"][:, used := np.flatnonzero(mw["slack"].any(axis=0))]
+        buses = [assets.grid.buses[bus] for bus in used]
+        self._add(
+            "Generator",
+            [f"unserved at {bus}" for bus in buses],
+            bus=buses,
+            carrier="unserved",
+            marginal_cost=mw["price"][:, used],
+            p=slack,
+            **_ranged(np.abs(slack).max(axis=0), slack.clip(max=0), slack.clip(min=0)),
+        )
+
+    def _storage(self, assets: Assets) -> None:
+        mw, stores = self._mw, assets.stores
+        size = np.maximum(stores.power_mw, 1e-9)
+        round_trip = stores.charge_efficiency * stores.discharge_efficiency
+        self._add(
+            "StorageUnit",
+            [device.name for device in assets.storage],
+            bus=[device.bus for device in assets.storage],
+            carrier="storage",
+            max_hours=(stores.energy_mwh - stores.least_mwh) / size,
+            efficiency_store=stores.charge_efficiency,
+            efficiency_dispatch=stores.discharge_efficiency,
+            marginal_cost=stores.cost_usd_mwh * (1 + 1 / round_trip),
+            state_of_charge_initial=stores.initial_soc_mwh - stores.least_mwh,
+            state_of_charge=mw["soc"] - stores.least_mwh,
+            p=mw["discharge"] - mw["charge"],
+            p_dispatch=mw["discharge"],
+            p_store=mw["charge"],
+            **_ranged(size, -stores.charge_mw, stores.discharge_mw),
+        )
+
+
+def _ranged(size_mw: Floats, least_mw: Floats, most_mw: Floats) -> dict[str, Floats]:
+    shares = {"p_min_pu": least_mw / size_mw, "p_max_pu": most_mw / size_mw}
+    return {"p_nom": size_mw, "p_nom_opt": size_mw, **shares}

@@ -1,0 +1,1 @@
+"""Files, the cache and wording, for every other part of the simulator."""

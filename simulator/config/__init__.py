@@ -1,0 +1,1 @@
+"""A configuration, and the case and strategies that it names."""

@@ -1,0 +1,102 @@
+"""Hashes of a case, which depend on its values and not on how it was saved.
+
+The fields of format 1 keep the hashes that they had there. Any other field is found by itself and
+hashed under its name, unless it is at its default. So a new field changes no stored hash.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from markets.system.case import Case
+
+NEWER = "case."  # begins the name of each hash that format 1 did not have
+_SERIES = "load_mw plant_mw wind_mw wind_actual_mw wind_outlook_mw"
+_FORMAT_1 = {  # frozen: never add to it
+    "Case": f"name notes grid generators storage farms plants repeats rating_scale {_SERIES}",
+    "Grid": "buses lines links",
+    "Line": "name from_bus to_bus x_pu rating_mw shift_deg",
+    "Link": "name from_bus to_bus rating_mw",
+    "Generator": "name bus owner block_mw block_usd_mwh ramp_up_mw_h ramp_down_mw_h initial_mw "
+    "floor_mw commitment",
+    "CommitmentData": "pmin_mw no_load_usd_h min_up_h min_down_h startup_usd initial_h",
+    "Storage": "name bus owner power_mw energy_mwh initial_soc_mwh charge_efficiency "
+    "discharge_efficiency cost_usd_mwh",
+    "Plant": "name bus owner capacity_mw kind",
+}
+
+
+def fingerprints(case: Case) -> dict[str, str]:
+    """A hash of each part of the case."""
+    newer: dict[str, list[Any]] = {}
+
+    def released(value: Any, place: str) -> Any:
+        if isinstance(value, tuple | list):
+            return [released(each, f"{place}.{index}") for index, each in enumerate(value)]
+        if not (names := _released_fields(value)):
+            return _plain(value)
+        for name, changed in _changed(value, but=names).items():
+            newer.setdefault(f"{NEWER}{place.split('.')[0]}.{name}", []).append([place, changed])
+        return [released(getattr(value, name), f"{place}.{name}") for name in names]
+
+    listed = ("grid", "generators", "storage", "farms", "plants")
+    parts = {name: released(getattr(case, name), name) for name in listed}
+    parts["case settings"] = _plain([case.repeats, case.rating_scale])
+    parts |= {NEWER + name: new for name, new in _changed(case, _released_fields(case)).items()}
+    hashes = {
+        name: hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()
+        for name, part in (parts | newer).items()
+    }
+    return hashes | {name: _series_hash(getattr(case, name)) for name in _SERIES.split()}
+
+
+def as_in_format_1(value: Any) -> Any:
+    """A case, or a part of one, with every newer field back at its default."""
+    if isinstance(value, tuple):
+        return tuple(as_in_format_1(each) for each in value)
+    names = _released_fields(value)
+    return type(value)(**{n: as_in_format_1(getattr(value, n)) for n in names}) if names else value
+
+
+def _released_fields(value: Any) -> list[str]:
+    kinds = type(value).__mro__ if is_dataclass(value) else ()
+    return next((_FORMAT_1[k.__name__].split() for k in kinds if k.__name__ in _FORMAT_1), [])
+
+
+def _changed(value: Any, but: list[str]) -> dict[str, Any]:
+    """The fields that are not at their defaults."""
+    found = {}
+    for field in (each for each in fields(value) if each.name not in but):
+        default = field.default if field.default_factory is MISSING else field.default_factory()
+        plain = _plain(getattr(value, field.name))
+        if default is MISSING or json.dumps(plain) != json.dumps(_plain(default)):  # NaN is equal
+            found[field.name] = plain
+    return found
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return [value.shape, _series_hash(value)] if value.size else []
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if is_dataclass(value):
+        return _changed(value, [])
+    return value if value is None or isinstance(value, str) else float(value) + 0.0
+
+
+def _series_hash(series: Any) -> str:
+    digest = hashlib.sha256()
+    if series is not None:
+        values = np.atleast_1d(series)
+        for piece in np.array_split(values, 1 + values.size // 100_000):  # a whole copy can be 1 GB
+            digest.update((np.asarray(piece, dtype="<f8") + 0.0).tobytes())
+    return digest.hexdigest()

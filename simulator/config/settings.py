@@ -1,0 +1,228 @@
+"""The whole configuration of a run, composed of each package's settings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_serializer
+
+from agents.settings import RivalrySettings, StorageOwnerSettings, ThermalOwnerSettings, is_custom
+from markets.commitment import CommitmentSettings
+from markets.errors import InputError
+from markets.operation.real_time.settings import RealTimeSettings
+from markets.readers import BUILT_IN
+from markets.readers.paths import user_path
+from markets.readers.toml import check_plain, parse_toml
+from markets.settings import (
+    DESIGNS,
+    ConnectionSettings,
+    ForcedOutageSettings,
+    MarketSettings,
+    MitigationSettings,
+    NetworkSettings,
+    OutageSettings,
+    Settings,
+)
+from markets.system.procurement import ReserveSettings
+from scenarios import WindSettings
+from simulator.config.dotted import assign, explain, refuse_switches
+from simulator.config.investment import InvestmentSettings
+from simulator.config.scaling import LoadSettings, RenewableSettings
+
+MAX_DAYS = 36_600
+MAX_KEPT_SCENARIOS = 1000  # each is a pair of LPs in memory
+_MAX_FILE_BYTES = 10_000_000
+
+
+class _Placed(Settings, coerce_numbers_to_str=True):
+    """An asset of the case to change, or a new one. What is not given stays as it is."""
+
+    bus: str | None = Field(None, description="Where it stands.")
+    owner: str | None = Field(None, min_length=1, description="Who owns it.")
+    remove: bool = Field(False, description="Take it out of the case.")
+
+
+class DeviceSettings(_Placed):
+    power_mw: float | None = Field(None, gt=0, description="Rating.")
+    energy_mwh: float | None = Field(None, gt=0, description="Capacity.")
+    initial_soc_mwh: float | None = Field(None, ge=0, description="Default: as full as before.")
+    charge_efficiency: float | None = Field(None, gt=0, le=1, description="Default 0.9.")
+    discharge_efficiency: float | None = Field(None, gt=0, le=1, description="Default 0.9.")
+    cost_usd_mwh: float | None = Field(None, ge=0, description="Paid each way. Default 0.")
+    charge_mw: float | None = Field(None, gt=0, description="Charging rating. Default: power_mw.")
+    min_soc_mwh: float | None = Field(None, ge=0, description="It never holds less. Default 0.")
+    replacement_usd_mwh: float | None = Field(
+        None, ge=0, description="Cost of new cells, for each MWh of capacity: prices its wear."
+    )
+    cycle_life: float | None = Field(None, gt=0, description="Full cycles that wear it out.")
+    depth_exponent: float | None = Field(
+        None, ge=1, le=10, description="A cycle's wear grows with this power of its depth: 1.5."
+    )
+
+
+class FarmSettings(_Placed):
+    capacity_mw: float | None = Field(None, gt=0, description="Its series scale with this.")
+
+
+def _as_given(owners: Mapping[str, Settings]) -> dict[str, Any]:
+    """Such a table holds only its own keys, or it would hide those that it falls back on."""
+    return {name: own.model_dump(mode="json", exclude_unset=True) for name, own in owners.items()}
+
+
+class StorageSettings(StorageOwnerSettings):
+    case_devices: bool = Field(True, description="false: keep only those under [storage.devices].")
+    rivalry: RivalrySettings = Field(RivalrySettings(), description="Among several owners.")
+    devices: dict[str, DeviceSettings] = Field({}, description="Add, move or resize a device.")
+    owners: dict[str, StorageOwnerSettings] = Field({}, description="One owner's own settings.")
+
+    _owners = field_serializer("owners")(staticmethod(_as_given))
+
+    def of(self, owner: str) -> StorageOwnerSettings:
+        return StorageOwnerSettings.overridden_by(self, self.owners.get(owner))
+
+
+class ThermalSettings(ThermalOwnerSettings):
+    ownership: dict[str, tuple[str, ...]] = Field(
+        {}, description='Gives generators to an owner: NAME = ["g1", "g2"].'
+    )
+    owners: dict[str, ThermalOwnerSettings] = Field({}, description="One owner's own settings.")
+
+    _owners = field_serializer("owners")(staticmethod(_as_given))
+
+    def of(self, owner: str) -> ThermalOwnerSettings:
+        return ThermalOwnerSettings.overridden_by(self, self.owners.get(owner))
+
+
+class WindAndFarmSettings(WindSettings):
+    keep: int = Field(
+        10, ge=1, le=MAX_KEPT_SCENARIOS, description="Scenarios left after reduction."
+    )
+    farms: dict[str, FarmSettings] = Field({}, description="Add, move or resize a wind farm.")
+
+
+class ReadingSettings(Settings):
+    timezone: str | None = Field(None, description="Of a case folder's time stamps.")
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="Where dates are ambiguous.")
+    stamps_at: Literal["start", "end"] | None = Field(
+        None, description="The edge of its interval that a stamp marks, where a file does not say."
+    )
+    susceptance: Literal["matpower", "powermodels"] = Field(
+        "matpower", description="How a MATPOWER branch becomes a DC line."
+    )
+
+
+class Config(Settings):
+    """`Config(days=7, storage={"strategy": "daily"})`. A bad setting raises `InputError`."""
+
+    case: str = Field(
+        "rts24", description="rts24, rts73, rts-gmlc, a case folder, a .m file or a PyPSA network."
+    )
+    start_day: int = Field(0, ge=0, le=MAX_DAYS, description="Days and hours count from 0.")
+    days: int | None = Field(
+        None, ge=1, le=MAX_DAYS, description="Default: a year, or all of a shorter case."
+    )
+    seed: int = Field(1, ge=0, lt=2**63, description="Of every random stream.")
+    network: NetworkSettings = Field(NetworkSettings(), description="Line limits.")
+    market: MarketSettings = Field(MarketSettings(), description="The ISO's rules.")
+    real_time: RealTimeSettings = Field(RealTimeSettings(), description="The rolling market.")
+    reserves: dict[str, ReserveSettings] = Field({}, description="Products that the ISO buys.")
+    mitigation: MitigationSettings = Field(MitigationSettings(), description="Its thresholds.")
+    outages: tuple[OutageSettings, ...] = Field((), description="Planned outages of units.")
+    forced_outages: ForcedOutageSettings = Field(ForcedOutageSettings(), description="Random ones.")
+    fuel_prices: dict[str, float] = Field({}, description="$/MMBtu by fuel, for the whole run.")
+    load: LoadSettings = Field(LoadSettings(), description="Scales the case's load.")
+    renewables: dict[str, RenewableSettings] = Field(
+        {}, description="Scale or price a kind, such as solar, or one farm or plant."
+    )
+    connections: dict[str, ConnectionSettings] = Field({}, description="Shared by several units.")
+    storage: StorageSettings = Field(StorageSettings(), description="Storage owners.")
+    thermal: ThermalSettings = Field(ThermalSettings(), description="Thermal owners.")
+    wind: WindAndFarmSettings = Field(WindAndFarmSettings(), description="Scenarios of tomorrow.")
+    commitment: CommitmentSettings = Field(
+        CommitmentSettings(), description="Used when `market.commitment` is not none."
+    )
+    investment: InvestmentSettings = Field(
+        InvestmentSettings(), description="For `gridbid invest`."
+    )
+    reading: ReadingSettings = Field(ReadingSettings(), description="How a case's files are read.")
+
+    _reserves = field_serializer("reserves")(staticmethod(_as_given))
+
+    # Mesa's batch_run takes anything iterable for a list of values.
+    __iter__ = None  # type: ignore[assignment]
+
+    def __init__(self, /, **settings: Any) -> None:
+        check_plain(settings, "The configuration")
+        if isinstance(settings.get("case"), Path):
+            settings["case"] = str(settings["case"].absolute())
+        if type(settings.get("wind")) is WindSettings:
+            settings["wind"] = settings["wind"].model_dump()
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(explain(error, Config)) from None
+        refuse_switches(settings, self)
+
+    @classmethod
+    def from_file(cls, path: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
+        """Read a TOML file, and apply dotted `settings`. Relative paths start at the file."""
+        return cls.from_table(read_toml(user_path(path)), settings, user_path(path).parent)
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Mapping[str, Any],
+        settings: Mapping[str, Any] | None = None,
+        folder: str | Path = ".",
+    ) -> Self:
+        """From nested tables and dotted `settings`. Relative paths start at `folder`."""
+        return cls(**assign(table, settings or {}))._anchored(Path(folder).absolute())
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
+        """A copy with these dotted keys changed, such as `{"storage.discount": 0.5}`."""
+        return type(self)(**assign(self._to_change(), settings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting, as JSON data that `Config(**data)` takes back."""
+        return self.model_dump(mode="json")
+
+    def _to_change(self) -> dict[str, Any]:
+        """`to_dict`, without making what a design has set look as if it were set by hand."""
+        data = self.to_dict()
+        for key in {"design", *DESIGNS["full"]} - self.market.model_fields_set:
+            del data["market"][key]
+        return data
+
+    def _anchored(self, folder: Path) -> Self:
+        data = self._to_change()
+        if self.case and self.case not in BUILT_IN:
+            path = folder / _from_home(self.case)
+            # A bare word that is no file stays as it is, to be answered with the nearest name.
+            if path.exists() or len(Path(self.case).parts) > 1:
+                data["case"] = str(path)
+        for kind, key in (("storage", "strategy"), ("thermal", "policy")):
+            for table in (data[kind], *data[kind]["owners"].values()):
+                if is_custom(table.get(key, "")):
+                    table[key] = str(folder / _from_home(table[key]))
+        if is_custom(own := self.investment.strategy or ""):
+            data["investment"]["strategy"] = str(folder / _from_home(own))
+        return type(self)(**data)
+
+
+def _from_home(path: str) -> Path:
+    """Any other relative path stays so, since it does not start at the working folder."""
+    return user_path(path) if path.startswith("~") else Path(path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > _MAX_FILE_BYTES:
+            raise InputError(f"{path} is too large to be a configuration.")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from None
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return parse_toml(content.decode(encoding), path)
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None

@@ -1,0 +1,55 @@
+"""The devices that could be built."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any, TypeAlias
+
+from markets.errors import InputError
+from simulator.config.cases import require_known
+
+Size: TypeAlias = str | tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    bus: str
+    power_mw: float
+    energy_mwh: float
+
+    @property
+    def size(self) -> str:
+        return f"{self.power_mw:,g} MW x {self.energy_mwh / self.power_mw:g} h"
+
+    def __str__(self) -> str:
+        return f"{self.size} at bus {self.bus}"
+
+
+def candidates_of(
+    sizes: str | Iterable[Size], buses: str | Iterable[object] | None, known: Sequence[str]
+) -> list[Candidate]:
+    """Every size at every bus."""
+    read = [_size(each) for each in _listed(sizes, "size")]
+    places = list(known) if buses is None else [str(bus) for bus in _listed(buses, "bus")]
+    for bus in places:
+        require_known("--buses", "bus", bus, known)
+    return [Candidate(bus, *size) for size in dict.fromkeys(read) for bus in dict.fromkeys(places)]
+
+
+def _listed(given: Any, thing: str) -> list[Any]:
+    if isinstance(given, str):
+        given = [each.strip() for each in given.split(",") if each.strip()]
+    if not (found := list(given) if isinstance(given, Iterable) else [given]):
+        raise InputError(f"Give at least one {thing}.")
+    return found
+
+
+def _size(size: Any) -> tuple[float, float]:
+    try:
+        mw, hours = map(float, re.split("[xX]", size) if isinstance(size, str) else size)
+        if mw > 0 and hours > 0 and isfinite(mw * hours):
+            return mw, mw * hours
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"A size is MW x hours, both above zero, such as 100x4, not {size!r}.")

@@ -1,0 +1,229 @@
+"""The answer to an investor, as tables and in words."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from math import isnan
+from pathlib import Path
+
+import pandas as pd
+
+from simulator.analysis.bootstrap import paired_interval
+from simulator.common.labels import with_interval
+from simulator.common.wording import MISSING, Table, as_html, dollars, fixed, plural, whole
+from simulator.config.cases import YEAR_DAYS
+from simulator.config.investment import InvestmentSettings
+from simulator.investment.appraisal import Appraisal
+from simulator.investment.candidates import Candidate
+
+_ROWS_SHOWN = 12
+_EFFECTS = {
+    "incumbents_usd": "Profit of all other owners",
+    "incumbent_storage_usd": "  of which storage",
+    "load_usd": "Cost to load",
+    "production_cost_usd": "Production cost",
+}
+
+
+class Investment:
+    """`candidates` is `candidates.csv`, with the pick first. `base` and `built` are the results
+    without and with the pick."""
+
+    def __init__(
+        self,
+        folder: Path,
+        costs: InvestmentSettings,
+        rounds: Sequence[Appraisal],
+        entry: bool,
+        concerns: Sequence[str],
+    ) -> None:
+        self.folder, self._costs, self._rounds, self._entering = folder, costs, rounds, entry
+        self._first, self._concerns = rounds[0], concerns
+        self.candidates, self.base, self.built = rounds[0].table, rounds[0].base, rounds[0].built
+        self._pick = self.candidates.iloc[0]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Investment: {self._first.pick}, NPV {dollars(self._pick.npv_usd)}, in {self.folder}>"
+        )
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._parts())
+
+    def _parts(self) -> list[str | Table]:
+        parts: list[str | Table] = [
+            "\n".join(self._findings()),
+            self._candidates_table(_ROWS_SHOWN),
+            self._pick_table(),
+        ]
+        if self.entry is not None:
+            parts += [self._entry_table(), self._entry_finding()]
+        return [*parts, "\n".join([self._assumptions(), *self._method()])]
+
+    @cached_property
+    def entry(self) -> pd.DataFrame | None:
+        """`entry.csv`: a row for each entrant in turn, as it stood on entering. The last may be
+        one that does not pay, and is not `built`."""
+        if not self._entering:
+            return None
+        table = pd.DataFrame([each.table.iloc[0] for each in self._rounds]).reset_index(drop=True)
+        table = table.drop(columns=["stage", "pick"])
+        table.insert(0, "entrant", table.index + 1)
+        return table.assign(
+            built=table["npv_usd"] > 0,
+            fleet_mw=sum(d.power_mw for d in self.base.case.storage) + table["power_mw"].cumsum(),
+            profit_usd_kw_year=table["profit_usd_year"] / table["power_mw"] / 1000,
+            break_even_usd_kw_year=table["break_even_usd_year"] / table["power_mw"] / 1000,
+        )
+
+    def _findings(self) -> Iterator[str]:
+        pick, device = self._pick, self._first.pick
+        earns = (
+            f"earns {dollars(pick.profit_usd_year)} a year and needs "
+            f"{dollars(pick.break_even_usd_year)} to break even. Its NPV is {dollars(pick.npv_usd)}"
+        )
+        if pick.npv_usd > 0:
+            irr = "" if isnan(pick.irr) else f", its IRR is {_percent(pick.irr)}"
+            back = f"it pays back in {pick.payback_years:.1f} years"
+            yield f"Build {device}. It {earns}{irr}, and {back}."
+        else:
+            yield f"Nothing pays at these costs. The least loss is with {device}, which {earns}."
+        taker = (
+            f"As a price-taker in energy it would earn {dollars(pick.price_taker_usd_year)} a year"
+        )
+        if pick.profit_usd_year > 0:
+            excess = pick.price_taker_usd_year / pick.profit_usd_year - 1
+            way = "over" if excess >= 0 else "under"
+            taker += f", which {way}states its profit by {100 * abs(excess):.0f} %"
+        yield taker + "."
+        others = self.candidates[self.candidates["stage"] == "screened"]
+        if pick.npv_usd <= 0 and (hopes := int((others["price_taker_npv_usd"] > 0).sum())):
+            yield (
+                f"Not simulated: {plural(hopes, 'candidate')} that would pay as a price-taker. "
+                "A larger investment.shortlist tries more."
+            )
+
+    def _assumptions(self) -> str:
+        c = self._costs
+        strategy = Path(c.strategy or self.base.config.storage.strategy).name
+        return (
+            f"Assumed: {c.capital_usd_kw:g} $/kW and {c.capital_usd_kwh:g} $/kWh to build, "
+            f"{c.fixed_usd_kw_year:g} $/kW a year of upkeep, a discount rate of "
+            f"{100 * c.discount_rate:g} %, and a life of up to {c.life_years:g} years or "
+            f"{c.cycle_life:,g} full cycles. Efficiency is {c.charge_efficiency:g} in and "
+            f"{c.discharge_efficiency:g} out, at {c.cost_usd_mwh:g} $/MWh each way. "
+            f"A new owner bids by the strategy {strategy}. Every year is like these "
+            f"{plural(len(self.base.days), 'day')}, and there is no tax or subsidy."
+        )
+
+    def _method(self) -> Iterator[str]:
+        simulated, first = int((self.candidates["stage"] == "simulated").sum()), self._first
+        yield (
+            f"Candidates screened: {len(self.candidates)}. Simulated in the market: {simulated}. "
+            "The screen knows the day-ahead prices in advance, and does not move them."
+        )
+        if first.weeks:
+            profit = self._pick.profit_usd_year
+            error = (
+                f", an error of {100 * (first.estimate_usd_year / profit - 1):+.1f} %"
+                if profit
+                else ""
+            )
+            yield (
+                f"They were ranked on {plural(len(first.weeks), 'representative week')}, and the "
+                f"pick was then run on every day. The weeks put its profit at "
+                f"{dollars(first.estimate_usd_year)}{error}. The others are corrected alike."
+            )
+
+    def _candidates_table(self, most: int) -> Table:
+        header = ["Bus", "Size", "Stage", "Price-taker, $/year", "Profit, $/year", "Life, years"]
+        header += ["NPV, $", "IRR", "Payback, years", "Incumbents, $/year", "Load, $/year"]
+        rows = [
+            [
+                *(row.bus, Candidate(row.bus, row.power_mw, row.energy_mwh).size, row.stage),
+                *(whole(row.price_taker_usd_year), whole(row.profit_usd_year)),
+                *(fixed(row.life_years, 1), whole(row.npv_usd), _percent(row.irr)),
+                *(
+                    fixed(row.payback_years, 1),
+                    whole(row.incumbents_usd_year),
+                    whole(row.load_usd_year),
+                ),
+            ]
+            for row in self.candidates.head(most).itertuples()
+        ]
+        return Table(header, rows, labels=3)
+
+    def _pick_table(self) -> Table:
+        effects = self._first.effects * YEAR_DAYS / len(self.base.days)
+        effects["cycles"] = (
+            effects["discharged_mwh"] / self._costs.discharge_efficiency / self._pick.energy_mwh
+        )
+        sources = [column for column in effects if column.startswith("from_")]
+        names = {"profit_usd": "Profit before wear and upkeep, $"}
+        names |= {c: f"  {c.removesuffix('_usd').replace('_', ' ')}" for c in sources}
+        names |= {
+            "operating_cost_usd": "  less operating cost",
+            "stored_energy_usd": "  stored energy",
+        }
+        names |= {"cycles": "Equivalent full cycles"}
+        effects["life_used"] *= 100
+        names |= {"life_used": "Wear, % of its life"}
+        names |= {
+            column: f"{name}{', change in $' * name[0].isupper()}"
+            for column, name in _EFFECTS.items()
+        }
+        rows = [
+            [name, with_interval(column, *paired_interval(effects[column], 0 * effects[column]))]
+            for column, name in names.items()
+        ]
+        return Table(
+            [str(self._first.pick), "A year" + " [95 % interval]" * ("[" in rows[0][1])], rows
+        )
+
+    def _entry_table(self) -> Table:
+        assert self.entry is not None
+        header = [
+            "Entrant",
+            "Device",
+            "Built",
+            "All storage, MW",
+            "Profit, $/kW-year",
+            "Needs",
+            "NPV, $",
+        ]
+        rows = [
+            [
+                *(
+                    str(row.entrant),
+                    str(each.pick),
+                    "yes" if row.built else "no",
+                    whole(row.fleet_mw),
+                ),
+                *(
+                    fixed(row.profit_usd_kw_year, 1),
+                    fixed(row.break_even_usd_kw_year, 1),
+                    whole(row.npv_usd),
+                ),
+            ]
+            for row, each in zip(self.entry.itertuples(), self._rounds, strict=True)
+        ]
+        return Table(header, rows, labels=3)
+
+    def _entry_finding(self) -> str:
+        assert self.entry is not None
+        built = self.entry[self.entry["built"]]
+        if not len(built):
+            return "No one enters."
+        end = "The next would not pay."
+        if len(built) == len(self.entry):
+            end = "That is investment.most_entrants, and more may pay."
+        return (
+            f"Entry adds {plural(len(built), 'device')}, of {built['power_mw'].sum():,g} MW. "
+            f"{end} No entrant foresees those after it."
+        )
+
+
+def _percent(share: float) -> str:
+    return MISSING if isnan(share) else f"{fixed(100 * share, 1)} %"

@@ -1,0 +1,77 @@
+"""The runs behind an appraisal. They are points of a sweep, so that each is made only once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from markets.arrays import HOURS
+from markets.errors import SolveError
+from simulator.config.settings import Config
+from simulator.results.reader import Results, load_results
+from simulator.sweeps.cluster import run_jobs
+from simulator.sweeps.folder import SweepFolder
+from simulator.sweeps.grid import Dotted, check_points
+from simulator.sweeps.job import Outcome
+from simulator.sweeps.runner import jobs_of
+
+
+@dataclass
+class Runs:
+    folder: SweepFolder
+    workers: int | None
+    advance: Callable[[int], None]  # told the days of each run, once it is there
+    used: dict[str, dict[str, Any]] = field(default_factory=dict)  # records, by run key
+
+    def __call__(self, config: Config, changes: Sequence[Dotted]) -> list[Results]:
+        points = check_points(config.to_dict(), [dict(each) for each in changes], Path())
+        records = self.folder.records
+        fresh = {point.key: point for point in points if point.key not in self.used}
+        missing = {key: point for key, point in fresh.items() if key not in records}
+        self.advance(sum(fresh[key].config.days or 0 for key in fresh.keys() - missing))
+
+        def finish(key: str, outcome: Outcome) -> None:
+            self.folder.save(missing[key], outcome)
+            if outcome.record["status"] != "ok":  # without it, the ranking could be wrong
+                raise SolveError(
+                    f"A run failed, at {missing[key].settings}: {records[key]['error']}"
+                )
+            self.advance(missing[key].config.days or 0)
+
+        run_jobs(jobs_of(missing.values(), None), finish, self.workers, None)
+        self.used |= {key: records[key] for key in fresh}
+        return [load_results(self.folder.path / records[point.key]["folder"]) for point in points]
+
+
+def daily_effects(run: Results, base: Results, name: str) -> pd.DataFrame:
+    """A row a day: what the device `name`, whose owner has the same name, earns and changes."""
+    ledger, before, revenue = run.ledger, base.ledger, run.revenue
+    own, others = ledger[ledger["owner"] == name].set_index("day"), ledger[ledger["owner"] != name]
+    sources = revenue[revenue["unit"] == name].pivot(index="day", columns="source", values="usd")
+    wear = run.wear.query("storage == @name").set_index("day")
+    system = run.daily.set_index("day") - base.daily.set_index("day")
+    figures = {
+        "profit_usd": own["valued_profit_usd"] + wear["wear_usd"],
+        **{f"from_{source}_usd": sources[source] for source in sources},
+        "operating_cost_usd": own["cost_usd"] - wear["wear_usd"],
+        "stored_energy_usd": own["valued_profit_usd"] - own["profit_usd"],
+        "discharged_mwh": _discharged_mwh(run, name),
+        "life_used": wear["life_used"],
+        "incumbents_usd": _profit_usd(others) - _profit_usd(before),
+        "incumbent_storage_usd": _profit_usd(others, "storage") - _profit_usd(before, "storage"),
+        "load_usd": system["load_payment_usd"],
+        "production_cost_usd": system["production_cost_usd"],
+    }
+    return pd.DataFrame(figures).fillna(0.0)
+
+
+def _profit_usd(ledger: pd.DataFrame, kind: str | None = None) -> pd.Series:
+    counted = ledger["valued_profit_usd"] * (kind is None or ledger["kind"] == kind)
+    return counted.groupby(ledger["day"]).sum()
+
+
+def _discharged_mwh(run: Results, name: str) -> pd.Series:
+    steps = run.table("real_time_storage" if run.config.market.real_time else "storage")
+    return HOURS * steps[steps["storage"] == name].groupby("day")["discharge_mw"].mean()

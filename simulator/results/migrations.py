@@ -1,0 +1,140 @@
+"""What each earlier format held, and how it reads as the next. A migration only ever adds."""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from simulator.results.schema import FORMAT_VERSION, SCHEMAS
+
+
+@dataclass(frozen=True)
+class Migration:
+    """Each addition is a value, or a function of the old row, whose columns it gets by name.
+
+    A new table needs no entry: it reads as empty.
+    """
+
+    tables: Mapping[str, str]  # the old format's columns after `day`; frozen
+    columns: Mapping[str, Any]  # by "table.column", where the table may hold a *
+    figures: Mapping[str, Any]  # of `daily`, the summary and the checkpoint's totals at once
+    state: Mapping[str, Any]  # by dotted path in the checkpoint's state, where a step may be *
+
+
+_CLEARING_1 = {
+    "prices": "hour bus lmp_usd_mwh energy_usd_mwh congestion_usd_mwh",
+    "dispatch": "hour unit kind bus mw",
+    "flows": "hour line flow_mw limit_mw shadow_usd_mwh",
+    "storage": "hour storage charge_mw discharge_mw soc_mwh value_usd_mwh",
+    "orders": "hour unit side mw price_usd_mwh open_mw",
+    "unserved": "hour bus lost_mw flexible_mw surplus_mw",
+    "binding": "hour kind name shadow_usd_mwh",
+    "charge_limits": "storage least_tonight_mwh most_tonight_mwh",
+}
+_TABLES_1 = {
+    **_CLEARING_1,
+    **{f"real_time_{name}": columns for name, columns in _CLEARING_1.items()},
+    "offers": "unit multiplier",
+    "ledger": "owner kind revenue_usd cost_usd profit_usd "
+    "adjusted_profit_usd real_time_usd uplift_usd",
+    "daily": "production_cost_usd load_payment_usd congestion_rent_usd thermal_profit_usd "
+    "wind_profit_usd other_profit_usd storage_profit_usd storage_profit_adjusted_usd uplift_usd "
+    "slack_cost_usd load_mwh lost_load_mwh flexible_load_mwh surplus_mwh wind_mwh curtailed_mwh "
+    "storage_charged_mwh storage_discharged_mwh congested_hours mean_lmp_usd_mwh",
+    "plans": "owner engine status planned_profit_usd objective_usd bound_usd",
+    "commitment": "hour unit on cost_usd",
+    "commitment_solves": "status objective_usd bound_usd",
+    "scenarios": "scenario probability hour farm mw",
+    "wind_fan": "level hour mw",
+    "beliefs": "owner unit multiplier",
+    "believed_orders": "owner about hour unit side mw price_usd_mwh",
+    "believed_commitment": "owner hour unit on",
+    "rivalry": "owner status rounds gain_usd",
+    "events": "kind unit value",
+}
+
+# By the version that each starts from.
+MIGRATIONS = {
+    1: Migration(
+        _TABLES_1,
+        columns={
+            "real_time_*.minute": 0,
+            "ledger.reserve_usd": 0.0,
+            "ledger.valued_profit_usd": np.nan,
+            "*binding.contingency": "none",
+        },
+        figures={
+            "real_time_mean_lmp_usd_mwh": np.nan,
+            "reserve_payment_usd": 0.0,
+            "reserve_shortfall_mwh": 0.0,
+            "storage_wear_usd": 0.0,
+            "storage_profit_valued_usd": np.nan,
+            "co2_t": 0.0,
+        },
+        state={
+            "midnight.reserve": {},
+            "midnight.dispatched": lambda midnight: [False] * len(midnight["soc_mwh"]),
+            "midnight.turns": lambda midnight: [[mwh] for mwh in midnight["soc_mwh"]],
+        },
+    ),
+}
+
+
+def stored_columns(name: str, version: int) -> list[str]:
+    """A table's columns in a format. There are none if the format had no such table."""
+    if version == FORMAT_VERSION:
+        return list(SCHEMAS[name].names)
+    columns = MIGRATIONS[version].tables.get(name)
+    return ["day", *columns.split()] if columns else []
+
+
+def upgrade_table(name: str, table: pa.Table, version: int) -> pa.Table:
+    if not len(table):
+        return SCHEMAS[name].empty_table()
+    for step in _steps(version):
+        added = {f"daily.{key}": new for key, new in step.figures.items()} | dict(step.columns)
+        for key, new in added.items():
+            pattern, _, column = key.partition(".")
+            if fnmatchcase(name, pattern) and column not in table.column_names:
+                if callable(new):
+                    new = new({each: table[each].to_numpy() for each in table.column_names})
+                table = table.append_column(column, pa.array(np.full(len(table), new)))
+    table = table.select(SCHEMAS[name].names)
+    return table if table.schema == SCHEMAS[name] else table.cast(SCHEMAS[name])
+
+
+def upgrade_summary(summary: dict[str, Any], version: int) -> dict[str, Any]:
+    for step in _steps(version):
+        summary = _with(summary, step.figures)
+    return summary
+
+
+def upgrade_state(state: dict[str, Any], version: int) -> dict[str, Any]:
+    for step in _steps(version):
+        state = _with(state | {"totals": _with(state["totals"], step.figures)}, step.state)
+    return state
+
+
+def _with(state: dict[str, Any], added: Mapping[str, Any]) -> dict[str, Any]:
+    state = deepcopy(state)
+    for path, new in added.items():
+        *steps, key = path.split(".")
+        for row in _at(state, steps):
+            row.setdefault(key, new(row) if callable(new) else deepcopy(new))
+    return state
+
+
+def _steps(version: int) -> list[Migration]:
+    return [MIGRATIONS[each] for each in range(version, FORMAT_VERSION)]
+
+
+def _at(state: Any, path: list[str]) -> Iterator[dict[str, Any]]:
+    if isinstance(state, dict) and path:
+        for key in (key for key in state if fnmatchcase(key, path[0])):
+            yield from _at(state[key], path[1:])
+    elif isinstance(state, dict):
+        yield state

@@ -1,0 +1,79 @@
+"""The tables of a results folder, in today's format. `migrations` holds the earlier ones."""
+
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+
+import pyarrow as pa
+
+from simulator.config.settings import Config
+from simulator.summary import DAILY
+
+FORMAT_VERSION = 2
+
+_CLEARING = {
+    "prices": "hour bus lmp_usd_mwh energy_usd_mwh congestion_usd_mwh",
+    "dispatch": "hour unit kind bus mw",
+    "flows": "hour line flow_mw limit_mw shadow_usd_mwh",
+    "storage": "hour storage charge_mw discharge_mw soc_mwh value_usd_mwh",
+    "orders": "hour unit side mw price_usd_mwh open_mw",
+    "order_steps": "hour unit side step from_mw rise_usd_mwh",
+    "unserved": "hour bus lost_mw flexible_mw surplus_mw",
+    "binding": "hour kind name shadow_usd_mwh contingency",
+    "charge_limits": "storage least_tonight_mwh most_tonight_mwh",
+    "reserve_prices": "hour product requirement_mw shortfall_mw price_usd_mw",
+    "reserve_awards": "hour product unit mw",
+    "reserve_offers": "hour product unit mw price_usd_mw",
+    "reserve_limits": "hour limit unit shadow_usd",
+    "commitment": "hour unit on cost_usd",
+}
+_REAL_TIME = _CLEARING | {"foreseen": "hour unit shadow_usd_mwh"}
+_COLUMNS = {
+    **_CLEARING,
+    **{f"real_time_{name}": of + " minute" * ("hour" in of) for name, of in _REAL_TIME.items()},
+    "revenue": "unit source usd",
+    "offers": "unit multiplier",
+    "hourly_offers": "hour unit multiplier withheld_mw",
+    "ledger": "owner kind revenue_usd cost_usd profit_usd "
+    "adjusted_profit_usd real_time_usd uplift_usd reserve_usd valued_profit_usd",
+    "wear": "storage life_used wear_usd",
+    "mitigated": "unit rule hours asked_usd_mwh reference_usd_mwh withheld_mwh",
+    "plant_offers": "hour unit mw",
+    "outages": "hour unit available_mw",
+    "daily": " ".join(DAILY),
+    "plans": "owner engine status planned_profit_usd objective_usd bound_usd",
+    "commitment_solves": "status objective_usd bound_usd",
+    "scenarios": "scenario probability hour farm mw",
+    "wind_fan": "level hour mw",
+    "beliefs": "owner unit multiplier",
+    "believed_hourly_offers": "owner hour unit multiplier withheld_mw",
+    "believed_orders": "owner about hour unit side mw price_usd_mwh",
+    "believed_reserve_offers": "owner hour product unit mw price_usd_mw",
+    "believed_commitment": "owner hour unit on",
+    "believed_dispatch": "owner storage",
+    "rivalry": "owner status rounds gain_usd",
+    "events": "kind unit value",
+}
+# A run has a table if it meets the condition of every pattern that the table's name fits.
+_ONLY_WITH: dict[str, Callable[[Config], object]] = {
+    "real_time_*": lambda config: config.market.real_time,
+    "*reserve_*": lambda config: config.reserves or config.market.design == "full",
+}
+_TYPES = {
+    **dict.fromkeys(("day", "hour", "minute", "scenario", "rounds", "step", "hours"), pa.int64()),
+    **dict.fromkeys(("bus", "unit", "line", "storage", "farm", "owner", "name"), pa.string()),
+    **dict.fromkeys(("kind", "side", "engine", "status", "about"), pa.string()),
+    **dict.fromkeys(("product", "limit", "source", "rule", "contingency"), pa.string()),
+    "on": pa.bool_(),
+}
+
+SCHEMAS = {
+    name: pa.schema(
+        [(column, _TYPES.get(column, pa.float64())) for column in ["day", *columns.split()]]
+    )
+    for name, columns in _COLUMNS.items()
+}
+
+
+def tables_of(config: Config) -> list[str]:
+    lacking = [pattern for pattern, wanted in _ONLY_WITH.items() if not wanted(config)]
+    return [name for name in SCHEMAS if not any(fnmatchcase(name, each) for each in lacking)]

@@ -1,0 +1,142 @@
+"""A sweep's findings in words and tables, for the terminal and the page."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from agents.settings import is_custom
+from simulator.analysis.bootstrap import LEAST_WEEKS
+from simulator.common.labels import amount, label, with_interval
+from simulator.common.wording import Table, dollars, plural
+from simulator.sweeps.estimates import LEVEL, SYSTEM
+from simulator.sweeps.grid import Point, shown
+from simulator.sweeps.replications import REPLICATION
+
+HEADLINES = (
+    "storage_profit_adjusted_usd",
+    "load_payment_usd",
+    "production_cost_usd",
+    "mean_lmp_usd_mwh",
+    "congested_hours",
+    "lost_load_mwh",
+)
+MOST_VARIANTS = 6  # side by side
+_KEYS_NAMED = 3
+_PROFIT, _OWNERS_SHOWN = "adjusted_profit_usd", 8
+
+
+def brief(value: object) -> str:
+    """A page gets passed on, and the folders of its author's machine are no part of it."""
+    text = shown(value)
+    return Path(text).name if is_custom(text) or Path(text).is_absolute() else text
+
+
+@dataclass(frozen=True, eq=False)
+class SweepText:
+    points: Sequence[Point]
+    variants: pd.DataFrame  # a row a variant, a column a varied key
+    means: pd.DataFrame
+    differences: pd.DataFrame
+    kinds: Mapping[str, str]  # by owner
+
+    def parts(self) -> list[str | Table]:
+        tables = (
+            [self.system_table(), self.owners_table(_OWNERS_SHOWN)] if len(self.differences) else []
+        )
+        return [self.simulated(), *tables, "\n".join([*self.findings(), *self.notes()])]
+
+    def name(self, variant: int) -> str:
+        (row,) = self.variants.iloc[[variant]].to_dict("records")
+        first = self.variants.iloc[[0]].to_dict("records")[0]
+        given = {
+            key: brief(value) for key, value in row.items() if value is not None and value == value
+        }
+        if len(row) > _KEYS_NAMED:  # then a name says only what sets it apart from the first
+            apart = {key: text for key, text in given.items() if text != brief(first[key])}
+            given = dict(list(apart.items())[:_KEYS_NAMED])
+        return ", ".join(f"{key}={text}" for key, text in given.items()) or "the first point"
+
+    def simulated(self) -> str:
+        configs = [point.config for point in self.points]
+        cases = " or ".join(dict.fromkeys(Path(config.case).name for config in configs))
+        spans = list(dict.fromkeys((config.days or 0, config.start_day) for config in configs))
+        periods = " or ".join(f"{plural(days, 'day')} from day {day}" for days, day in spans[:4])
+        periods += " or others" * (len(spans) > 4)
+        return f"{plural(len(configs), 'run')} of {cases}, each of {periods}."
+
+    def system_table(self) -> Table:
+        rows = [(label(name), SYSTEM, name) for name in (*HEADLINES, "welfare_usd")]
+        return self._table("The system", rows)
+
+    def owners_table(self, most: int) -> Table:
+        """Storage owners, and then those whose profit changes most."""
+        profits = self.differences[self.differences["measure"] == _PROFIT]
+        change = profits["difference"].abs().groupby(profits["owner"]).max()
+        owners = sorted(change.index, key=lambda o: ("storage" not in self.kinds[o], -change[o]))
+        rows = [(o + f" ({self.kinds[o]})" * (o != self.kinds[o]), o, _PROFIT) for o in owners]
+        some = f", {most} of {len(rows)} owners" * (len(rows) > most)
+        return self._table(f"Adjusted profit, ${some}", rows[:most])
+
+    def _table(self, title: str, rows: Sequence[tuple[str, str, str]]) -> Table:
+        """The first variant's mean, and what each other variant adds to it."""
+        index = ["variant", "owner", "measure"]
+        first = self.means[self.means["variant"] == 0].set_index(index)["mean"]
+        changes = self.differences.set_index(index)[["difference", "low", "high"]]
+        others, lines = range(1, min(len(self.variants), MOST_VARIANTS)), []
+        for name, owner, measure in rows:
+            found = changes.reindex([(variant, owner, measure) for variant in others]).to_numpy()
+            cells = ["+" * bool(each[0] > 0) + with_interval(measure, *each) for each in found]
+            level = "" if measure == "welfare_usd" else amount(measure, first[0, owner, measure])
+            lines.append([name, level, *cells])  # welfare lacks the value of serving the load
+        return Table([title, self.name(0), *(f"change at {self.name(v)}" for v in others)], lines)
+
+    def findings(self) -> Iterator[str]:
+        for variant, rows in list(self.differences.groupby("variant"))[: MOST_VARIANTS - 1]:
+            system = rows[rows["owner"] == SYSTEM].set_index("measure")
+            storage, load, cost = (
+                "+" * (round(usd) > 0)
+                + dollars(usd)
+                + " (which may be chance)" * bool(low < 0 < high)
+                for usd, low, high in system.loc[
+                    list(HEADLINES[:3]), ["difference", "low", "high"]
+                ].to_numpy()
+            )
+            yield f"Against {self.name(0)}, {self.name(variant)} changes " + (
+                f"storage's adjusted profit by {storage}, the cost to load by {load}, and "
+                f"production cost by {cost}."
+                if (rows["difference"].abs() > 1e-6).any()
+                else "nothing at all."
+            )
+
+    def notes(self) -> Iterator[str]:
+        """What the intervals cover."""
+        samples = int(self.means["replications"].max()) if len(self.means) else 0
+        first, intervals = self.points[0], f"Intervals are at {100 * LEVEL:.0f} %"
+        shifts = len({point.config.wind.shift_days for point in self.points})
+        if samples > 1 and REPLICATION in first.settings and shifts > 1:
+            yield f"{intervals}, over {samples} replications, each with its own seed and wind."
+            if samples * (first.config.days or 0) > first.wind_days:
+                yield (
+                    f"They share the case's {first.wind_days} days of wind, paired with other days "
+                    "of load, so another year's weather may lie outside them."
+                )
+        elif samples > 1:
+            why = "The case has no wind to change." if REPLICATION in first.settings else ""
+            yield (
+                f"{intervals}, over {samples} seeds, which change scenarios and offers but not "
+                f"the weather. {why or '--replications changes both.'}"
+            )
+        elif self.differences["low"].notna().any():
+            yield (
+                f"{intervals}, from a paired bootstrap over the weeks of one run each. "
+                "--replications also covers other seeds and weather."
+            )
+        else:
+            yield (
+                "There are no intervals, so any difference may be chance. They need "
+                f"--replications, or runs of the same {7 * LEAST_WEEKS} days or more."
+            )
+        if len(self.variants) > MOST_VARIANTS:
+            yield f"differences.csv has all {len(self.variants)} combinations of settings."

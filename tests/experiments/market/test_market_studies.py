@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.market._claims import more, similar
+from experiments.market._runs import DISSERTATION, NO_LIMITS, PROFIT, Calendar, Study, look_ahead
+from simulator import Config, MarketModel
+
+PICTURES = {
+    "congestion": ["5.1", "5.2", "5.3", "5.4", "5.5"],
+    "lookahead": ["5.9", "5.12"],
+    "forecast-error": ["5.10", "5.11"],
+    "storage-cost": ["5.13"],
+    "rival-offers": ["5.14"],
+    "limits": ["5.15", "5.16", "5.17"],
+    "ownership": [],
+}
+
+
+@pytest.fixture(scope="module")
+def shared_runs(tmp_path_factory):
+    return tmp_path_factory.mktemp("runs")
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_a_quick_study_writes_its_tables_figures_and_summary(name, study, tmp_path, shared_runs):
+    study(name, "--runs", shared_runs)
+    expected = {f"figure-{number}" for number in PICTURES[name]} or {name}
+    for kind in ("png", "pdf"):
+        assert {path.stem for path in tmp_path.glob(f"*.{kind}")} == expected
+    totals, runs, claims = (
+        pd.read_csv(tmp_path / f"{t}.csv") for t in ("totals", "runs", "claims")
+    )
+    assert totals[PROFIT].tolist() == pytest.approx(runs[PROFIT].tolist())  # there is no burn-in
+    assert totals[PROFIT].round().nunique() > 1
+    assert set(claims["verdict"]) == {"too few weeks"}
+    summary = (tmp_path / "summary.md").read_text("utf-8")
+    assert all(f"{row.claim} | {round(row.first):,} |" in summary for row in claims.itertuples())
+
+
+def test_each_variant_gets_its_own_days_without_the_burn_in(tmp_path):
+    study = Study(tmp_path, workers=1)
+    variants = {(name,): {"storage.strategy": name} for name in ("none", "competitive")}
+    runs = study.run(DISSERTATION, ["strategy"], variants, calendar=Calendar([10, 200], 1, 2))
+    assert runs.daily("none").to_dict() == {11: 0, 12: 0, 201: 0, 202: 0}
+    model = MarketModel(Config(start_day=200, days=3), **DISSERTATION, **variants["competitive",])
+    while model.running:
+        model.step()
+    days = model.datacollector.get_model_vars_dataframe().set_index("day")
+    assert runs.daily("competitive").loc[201:].to_dict() == days[PROFIT].loc[201:].to_dict()
+
+
+def test_weeks_are_spread_over_the_year_and_never_counted_twice():
+    assert list(Calendar.spread(4, quick=False).start_days) == [42, 133, 224, 315]
+    assert Calendar.spread(52, quick=False) == Calendar([0], 2, 364)
+
+
+def test_at_discount_0_one_scenario_earns_what_several_do():
+    wind = {"keep": 3, "scenarios": 9, "ensemble": {"learners": ["forest"], "members": 1}}
+    config = Config(days=1, start_day=21, wind=wind).with_settings(DISSERTATION | NO_LIMITS)
+    profits = []
+    for settings in (look_ahead(0), {"storage.discount": 0}):
+        model = MarketModel(config, **settings)
+        model.step()
+        profits.append(model.summary["storage_profit_usd"])
+    assert profits[0] == pytest.approx(profits[1], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("weekly_gain", "exceeds", "resembles"),
+    [
+        ([20, 21, 19, 20], "holds", "does not hold"),
+        ([1, 2, 1, 2], "holds", "holds"),
+        ([-20, -21, -19, -20], "does not hold", "does not hold"),
+        ([30, -30, 31, -29], "within noise", "within noise"),
+        ([0, 0, 0, 0], "does not hold", "holds"),
+        ([20, 21, 19], "too few weeks", "too few weeks"),
+    ],
+)
+def test_verdicts(weekly_gain, exceeds, resembles):
+    gain = pd.Series(np.repeat(weekly_gain, 7))
+    base = 100 + 0 * gain
+    assert more("", base + gain, base).verdict == exceeds
+    assert similar("", base + gain, base).verdict == resembles

@@ -1,0 +1,202 @@
+"""The report as a reader uses it, in Chromium."""
+
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from markets.system.case import CommitmentData
+from markets.system.grid import Link
+from simulator import Config
+from simulator.comparer import compare
+from simulator.report import write_report
+from tests.helpers import system, unit
+from tests.simulator.analysis_cases import AT_COST, pocket, simulate
+
+MARKUP = (
+    "<b>a</b>",
+    "</script>b",
+    "<img src=x>",
+    "{{7*7}}",
+    "%{x}&amp;",
+    "__proto__",
+    "<a href='x'>o</a>",
+)
+
+
+def both_markets(folder):
+    """Committed units, and 10 MW less wind than forecast in every hour."""
+    case = pocket(1)
+    costly = CommitmentData(no_load_usd_h=5.0)
+    generators = tuple(replace(each, commitment=costly) for each in case.generators)
+    case = replace(case, generators=generators, wind_actual_mw=case.wind_mw - 10)
+    settings = {"market.real_time": True, "market.commitment": "deterministic"}
+    return simulate(case, folder, "none", **settings)
+
+
+@pytest.fixture(scope="module")
+def tab():
+    """One for all tests, since it keeps the scripts that it has compiled."""
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("needs the browser `chromium` on the PATH")
+    api = pytest.importorskip("playwright.sync_api", reason="needs the package `playwright`")
+    with api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        page, faults = browser.new_page(offline=True), []
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on(
+            "console", lambda line: line.type in ("error", "warning") and faults.append(line.text)
+        )
+        page.on(
+            "request", lambda r: re.search("/report.html$|^blob:", r.url) or faults.append(r.url)
+        )
+        yield page, faults
+
+
+@pytest.fixture
+def visit(tab, tmp_path_factory):
+    """Opens a folder's report. The test fails on any console error or request for another file."""
+    page, faults = tab
+    faults.clear()
+
+    def open_report(folder, address=""):
+        # Chromium compiles Plotly only once if it always finds it at one address and line.
+        before, tag, after = write_report(folder).read_bytes().partition(b"<script>")
+        copy = tmp_path_factory.getbasetemp() / "report.html"
+        copy.write_bytes(before + b"\n" * (5000 - before.count(b"\n")) + tag + after)
+        page.goto("about:blank")  # or another address alone would not load the file again
+        page.goto(copy.as_uri() + address)
+        page.wait_for_selector("#picker[data-shown]")
+        assert page.locator(".chart:not(.js-plotly-plot)").count() == 0
+        return page
+
+    yield open_report
+    page.evaluate("new Promise(requestAnimationFrame)")  # lets late faults arrive
+    assert faults == []
+
+
+def plotted(page, chart, name):
+    traces = page.evaluate("id => document.getElementById(id).data", chart)
+    return next(each.get("customdata", each["y"]) for each in traces if each["name"] == name)
+
+
+def test_the_day_picker_explains_prices_and_names_stay_text(tmp_path, visit):
+    config = Config(thermal=AT_COST, wind={"model": "perfect"})
+    strategies = ["none", "lookahead"]
+    case = pocket(3, MARKUP)
+    results = compare(config, tmp_path, case=case, strategies=strategies, workers=1, report=False)
+    page = visit(tmp_path)
+    assert (
+        page.inner_text("#why-title")
+        == "Why 5,000.00 $/MWh at bus </script>b, on day 1 in hour 18?"
+    )
+    assert re.search(r"Lost load.*130\.01 MW at bus </script>b", page.inner_text("#why"))
+    assert plotted(page, "day-wind", "kept scenarios") == [20, 40] * 12
+
+    page.click("#next")
+    page.wait_for_selector("#picker[data-shown='1 2 18 1 0']")
+    why = page.inner_text("#why")
+    assert re.search(r"island\s+20\.00\s+Line <img src=x> is full, with 60 MW.*\s+10\.00", why)
+    assert "%{x}&amp; at bus </script>b, offering 30.00" in why
+    stored = results.runs["lookahead"].table("storage", 2)
+    assert plotted(page, "day-awards", "state of charge")[1:] == pytest.approx(
+        stored["soc_mwh"], abs=0.051
+    )
+    assert plotted(page, "day-awards", "awarded")[18] == 9.99
+
+    assert page.locator("main img, main a").count() == 0
+    assert "<b>a</b>" in page.text_content("#network")
+    assert "<a href='x'>o</a>" in page.text_content("#profit")
+    assert "%{x}&amp;" in page.text_content("#multipliers")
+    assert "<a href='x'>o</a>" in page.inner_text("table.power")
+
+    page.select_option("#run", "0")
+    page.select_option("#day", "0")
+    page.wait_for_selector("#picker[data-shown='0 0 18 1 0']")
+    assert not any(plotted(page, "day-awards", "awarded"))
+    assert not page.is_visible("table.power")
+
+
+def test_both_settlements_are_shown(tmp_path, visit):
+    results = both_markets(tmp_path)
+    page = visit(tmp_path)
+    header, *rows = (row.split("\t") for row in page.locator(".settlements tr").all_inner_texts())
+    assert header[1:4] == ["Day-ahead, $", "Real-time, $", "Uplift, $"]
+    paid = {name: [int(usd.replace(",", "")) for usd in rest[:3]] for name, *rest in rows}
+    assert paid["Wind"] == [24 * 30 * 10, -24 * 10 * 10, 0]
+    assert paid["Thermal"][1:] == [24 * 10 * 10, round(results.summary["uplift_usd"])]
+    assert paid["Load"][2] < 0
+    assert np.sum(list(paid.values()), axis=0).tolist() == [0, 0, 0]
+    page.select_option("#market", "1")
+    page.wait_for_selector("#picker[data-shown$=' 1']")
+    assert plotted(page, "day-supply", "renewable") == [10, 30] * 12
+
+
+LINKED = system(
+    [unit("g", "a", 99, 10), unit("h", "b", 99, 30)],
+    {"b": [50] * 24},
+    links=[Link("dc", "a", "b", 20)],
+)
+
+
+@pytest.mark.parametrize(
+    ("case", "settings", "reason"),
+    [
+        (system([unit("g", "a", 99, 10)], {"a": [50] * 24}), {}, "g at bus a, offering 10.00"),
+        (pocket(1), {"network.enabled": False}, "far at bus a, offering 10.00"),
+        (LINKED, {}, "Full DC links: dc (20.00 $/MWh)"),
+    ],
+    ids=["one bus and no storage or wind", "no network", "islands"],
+)
+def test_the_least_of_runs_have_a_report(tmp_path, visit, case, settings, reason):
+    simulate(case, tmp_path, **settings)
+    assert reason in visit(tmp_path).inner_text("#why")
+
+
+def spot(page, chart, x, y):
+    """The pixel at these shares of a chart's plotting area, from its top left."""
+    area = page.locator(f"#{chart} .nsewdrag")
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    return box["x"] + x * box["width"], box["y"] + y * box["height"]
+
+
+def test_charts_can_be_zoomed_read_saved_and_linked(tmp_path, visit):
+    simulate(pocket(4), tmp_path)
+    page = visit(tmp_path, "#day=2&hour=7&bus=a&storage=gone")
+    assert page.inner_text("#why-title") == "Why 10.00 $/MWh at bus a, on day 2 in hour 7?"
+    assert "does not hold storage gone" in page.inner_text("#missing")
+
+    page.mouse.move(*spot(page, "heat", 0.1, 0.1))
+    page.mouse.down()
+    page.mouse.move(*spot(page, "heat", 0.4, 0.9))
+    page.mouse.up()
+    page.wait_for_function("() => heat.layout.xaxis.range[1] < 2")
+    page.wait_for_timeout(450)  # or the drag would count as the first of two clicks
+    page.mouse.dblclick(*spot(page, "heat", 0.5, 0.5))
+    page.wait_for_function("() => heat.layout.xaxis.range[1] > 3")
+    page.wait_for_timeout(450)
+    assert page.input_value("#day") == "2"
+    page.mouse.click(*spot(page, "heat", 0.9, 5.5 / 24), delay=60)
+    page.wait_for_url(re.compile("#day=3&hour=18&bus=a&storage=es$"))
+
+    page.get_by_label("Table: Day-ahead price by day").press("Enter")
+    rows = page.get_by_label("Values: Day-ahead price by day").locator("tr").all_inner_texts()
+    assert [row.split("\t")[19] for row in rows] == ["Hour 18", "20", "3,752.5", "20", "20"]
+    with page.expect_download() as saved:
+        page.get_by_label("Save as SVG: Orders, awards").click()
+    picture = saved.value.path().read_text("utf-8")
+    assert "Orders, awards and state of charge" in picture
+    assert "day 3 · es" in picture
+
+    # Plotly would answer a touch that reached it by cancelling the scroll.
+    touch = """area => {
+        const touches = [new Touch({ identifier: 0, target: area })];
+        return area.dispatchEvent(new TouchEvent("touchstart",
+            { touches, changedTouches: touches, bubbles: true, cancelable: true }));
+    }"""
+    assert page.locator("#heat .nsewdrag").evaluate(touch)
