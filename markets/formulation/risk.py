@@ -9,10 +9,11 @@ from markets.arrays import Bools, Floats
 
 def tail_weights(profit_usd: Floats, probabilities: Floats, level: float) -> Floats:
     """The weights, summing to 1, of the worst `1 - level` of outcomes."""
-    order = np.argsort(profit_usd, kind="stable")
-    reached = np.minimum(np.cumsum(probabilities[order]), 1 - level)
+    order = profit_usd.argsort(kind="stable")
+    reached = np.minimum(probabilities[order].cumsum(), 1 - level)
+    reached[1:] -= reached[:-1].copy()
     weights = np.empty(len(order))
-    weights[order] = np.diff(reached, prepend=0.0) / (1 - level)
+    weights[order] = reached / (1 - level)
     return weights
 
 

@@ -37,6 +37,8 @@ class Program:
         self._row = np.full(lp.row_lower.shape, -1)
         self._columns = np.zeros(0, np.intp)  # flat position of each of HiGHS's columns
         self._rows = np.zeros(0, np.intp)
+        # HiGHS's indices of those. It may hold more, which a caller added.
+        self._highs_columns, self._highs_rows = self._columns, self._rows
         self._pairs, self._pair_rows = NO_PAIRS, np.zeros(0, np.intp)  # and HiGHS's indices
         self._states: States | None = None
         self._last: tuple[Solution, Floats] | None = None  # with HiGHS's own duals
@@ -122,15 +124,17 @@ class Program:
             else:
                 x = self._expand(values)
                 activity = self._matrix.activity(x)
-                rows = self._violated(activity) & (self._row < 0)
+                rows = self._violated(activity)
+                rows.put(self._rows, False)
                 pairs = self._violated_pairs(activity)
-                rows = rows if rows.any() else None
+                rows = rows if np.count_nonzero(rows) else None
             if last and _same(duals, last[1]):
                 spread, worth = last[0].duals, last[0].worth
             else:
                 spread = self._spread(duals)
                 worth = self._matrix.worth(spread)
-                gain = (worth - self.lp.cost) * self._way
+                gain = worth - self.lp.cost
+                gain *= self._way
                 gain = gain if gain.max() > _TOLERANCE else None
             if rows is None and gain is None and not len(pairs):
                 costs = float(np.vdot(x, self.lp.cost)), self.objective
@@ -172,7 +176,7 @@ class Program:
         self.highs.delete_columns(np.flatnonzero(gone))
         self._way = np.where(hidden, way, self._way)
         self._column[hidden], self._columns, self._last = -1, self._columns[~gone], None
-        self._column.ravel()[self._columns] = np.arange(len(self._columns))
+        self._column.ravel()[self._columns] = self._highs_columns = np.arange(len(self._columns))
 
     @property
     def objective(self) -> float:
@@ -192,12 +196,12 @@ class Program:
 
     def _expand(self, values: Floats) -> Floats:
         x = self._rest.copy()
-        x.ravel()[self._columns] += values[self._column.ravel()[self._columns]]
+        x.put(self._columns, x.take(self._columns) + values.take(self._highs_columns))
         return x
 
     def _spread(self, by_highs_row: Floats) -> Floats:
         full = np.zeros(self._row.shape)
-        full.ravel()[self._rows] = by_highs_row[self._row.ravel()[self._rows]]
+        full.put(self._rows, by_highs_row.take(self._highs_rows))
         if len(self._pairs):
             self._pairs.add_duals(by_highs_row[self._pair_rows], full)
         return full
@@ -245,6 +249,7 @@ class Program:
         )
         self._way.ravel()[new] = 0.0
         self._columns = np.concatenate([self._columns, new])
+        self._highs_columns = self._column.take(self._columns)
 
     def _add_rows(self, wanted: Bools) -> None:
         if self._matrix.is_large and self._too_dense(int(wanted[:, self._matrix.is_dense].sum())):
@@ -267,6 +272,7 @@ class Program:
         bounds = lp.row_lower.ravel()[new] - rest, lp.row_upper.ravel()[new] - rest
         self._row.ravel()[new] = self.highs.add_rows(*bounds, entries)
         self._rows = np.concatenate([self._rows, new])
+        self._highs_rows = self._row.take(self._rows)
 
     def _add_pairs(self, new: Pairs) -> None:
         if not len(new):
@@ -301,6 +307,7 @@ class Program:
         stale = np.append(self._row[withdrawn], self._pair_rows)
         self.highs.set_row_bounds(stale, np.full(len(stale), -np.inf), np.full(len(stale), np.inf))
         self._row[withdrawn], self._rows = -1, self._rows[~withdrawn.ravel()[self._rows]]
+        self._highs_rows = self._row.take(self._rows)
         self._pairs, self._pair_rows, self._last = NO_PAIRS, self._pair_rows[:0], None
         self._add_columns(self._column < 0)
         written = self._matrix.written(len(self._row))
@@ -309,7 +316,7 @@ class Program:
 
 
 def _same(one: Floats, other: Floats) -> bool:
-    return len(one) == len(other) and np.abs(one - other).max(initial=0.0) < 1e-10
+    return len(one) == len(other) and not np.count_nonzero(np.abs(one - other) > 1e-10)
 
 
 def _marked(shape: tuple[int, ...], where: Where) -> Bools:

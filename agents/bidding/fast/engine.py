@@ -46,8 +46,8 @@ _QUICK = Effort(
 )
 _STANDARD = Effort(
     daily=(_FULL,),
-    joint_paths=(path(1, 8),),
-    stride=1,
+    joint_paths=(path(0.7, 4),),
+    stride=2,
     cut_rounds=8,
     today=Search((path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
     tail=Search((path(1, 8),)),
@@ -84,14 +84,12 @@ def has_large_steps(market: Market) -> bool:
 def plan_fast(problem: BiddingProblem, search: Thoroughness = "standard") -> Plan:
     standard = _STANDARD_ON_LARGE_STEPS if has_large_steps(problem.today) else _STANDARD
     effort = {"quick": _QUICK, "standard": standard, "thorough": _THOROUGH}[search]
-    if not problem.tomorrow:
-        responses = [PriceResponse(problem, problem.today)]
-        plans = [_plan(problem, [each.run(responses[0])]) for each in effort.daily]
-    else:
-        look_ahead = _LookAhead(problem, effort)
-        responses, plans = look_ahead.responses, list(map(look_ahead.follow, effort.joint_paths))
+    if problem.tomorrow:
+        return _LookAhead(problem, effort).best()
+    response = PriceResponse(problem, problem.today)
+    plans = [_plan(problem, [each.run(response)]) for each in effort.daily]
     if problem.may_idle:
-        plans.insert(0, _plan(problem, [response.idle() for response in responses]))
+        plans.insert(0, _plan(problem, [response.idle()]))
     return best_of(plans)
 
 
@@ -111,15 +109,23 @@ class _LookAhead:
         for market in problem.tomorrow:
             likely = self._scenarios[-1].needed_rows if self._scenarios else False
             self._scenarios.append(PriceResponse(problem, market, likely))
-        self.responses = [self._today, *self._scenarios]
+        self._responses = [self._today, *self._scenarios]
         limits, devices = problem.limits(problem.today), problem.devices
         self._tonight_range = limits.least_tonight_mwh[devices], limits.most_tonight_mwh[devices]
         cuts = [response.cut for response in self._scenarios]
         self._tomorrow = TonightValue(self._today.planner, devices, cuts, self._risk)
 
-    def follow(self, ds: tuple[float, ...]) -> Plan:
+    def best(self) -> Plan:
+        problem, plans = self._problem, list(map(self._follow, self._effort.joint_paths))
+        if problem.may_idle:
+            idle = _plan(problem, [response.idle() for response in self._responses])
+            if best_of([idle, *plans]) is idle:  # tomorrow may still earn from the charge in hand
+                plans = [idle, self._finish(problem.morning_mwh)]
+        return best_of(plans)
+
+    def _follow(self, ds: tuple[float, ...]) -> Plan:
         self._today.end_between(*self._tonight_range)
-        for response in self.responses:
+        for response in self._responses:
             response.mw = response.idle_mw
         tonight = self._problem.morning_mwh
         for index, d in enumerate(ds):

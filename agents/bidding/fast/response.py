@@ -64,7 +64,8 @@ class PriceResponse:
         self._floor = position.floor.ravel()
         self._d, self._added, self._values = 1.0, self._wear, 0 * self._wear
         self._plane = 0.0, self.mw  # V is at least the first, less the second times q
-        self._answer = solution
+        self._answer, self._tangent_mw = solution, np.full_like(self.mw, np.nan)
+        self._settled = False  # whether the last answer is the tangent's position, and on its plane
         # Whether it paid to charge and discharge at once: in the last answer, and in any.
         self.wasted = self.wasteful = False
 
@@ -78,7 +79,14 @@ class PriceResponse:
 
     def revenue_usd(self, mw: Floats) -> float:
         """What the true market pays for this position."""
-        return float(np.vdot(self.clear(SCORING_SHARE * mw)[1], mw))
+        return float(np.vdot(self._clear_share(mw, SCORING_SHARE)[1], mw))
+
+    def _clear_share(self, mw: Floats, share: float) -> tuple[float, Floats]:
+        """V is convex, so if it lies on one plane at two shares of a position, it does between."""
+        level, prices = self._plane
+        if mw is self.mw and share >= 1 - self._d and self._settled:
+            return level - share * float(np.vdot(prices, mw)), prices
+        return self.clear(share * mw)
 
     def profit_usd(self, mw: Floats) -> float:
         return self.revenue_usd(mw) - self.position.wear_of(mw)
@@ -92,12 +100,18 @@ class PriceResponse:
         cost_usd = float(self._values @ self._wear) + borrowed_usd
         return Candidate(self.mw, self.revenue_usd(self.mw) - cost_usd)
 
-    def linearise(self, mw: Floats, d: float) -> None:
-        """Make the planner maximise a lower bound of R_d that is tight at `mw`."""
-        cost, prices = self.clear((1 - d) * mw)
+    def linearise(self, mw: Floats, d: float) -> bool:
+        """Make the planner maximise a lower bound of R_d that is tight at `mw`.
+
+        Returns whether that changed its objective.
+        """
+        cost, prices = self._clear_share(mw, 1 - d)
+        self._tangent_mw, self._settled = mw, False
         self._plane, self._d = (cost + (1 - d) * float(np.vdot(prices, mw)), prices), d
+        before = self._added
         self._added = np.append((1 - d) * prices, 0.0)[self._entry] + d * self._wear + self._tie
         self._own.set_cost(self._offered + self._added)
+        return bool(np.abs(self._added - before).max() > 1e-10)
 
     def solve(self, relaxed: bool = False, within_usd: float | None = None) -> Solution:
         """Solve the planner. Unless `relaxed`, no device charges and discharges in one hour.
@@ -120,6 +134,8 @@ class PriceResponse:
         self._answer, self._values = solution, self._own.values(solution)
         summed = np.bincount(self._entry, self._values, self.mw.size + 1)
         self.mw = np.asarray(summed[:-1].reshape(self.mw.shape), dtype=float)
+        still = np.abs(self.mw - self._tangent_mw).max() < 1e-7
+        self._settled = bool(still) and self.on_linearised_prices()
         return solution
 
     def on_linearised_prices(self) -> bool:

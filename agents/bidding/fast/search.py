@@ -57,8 +57,10 @@ class Search:
         found = []
         for d in ds:
             # At d = 1 the step does not depend on the plan, and gives the ISO's own dispatch.
-            for _ in range(1 if d == 1 else self.repeats):
-                response.linearise(mw, d)
+            for repeat in range(1 if d == 1 else self.repeats):
+                if not response.linearise(mw, d) and repeat:
+                    still = True  # the same program would give the same answer
+                    break
                 response.solve(within_usd=within_usd)
                 still, mw = np.abs(response.mw - mw).max() < _STILL_MW, response.mw
                 if still or response.wasted:  # with directions rounded, steps can go in circles
