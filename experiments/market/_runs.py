@@ -17,6 +17,7 @@ from simulator.sweeps import SweepResults
 
 Settings: TypeAlias = Mapping[str, Any]
 Variants: TypeAlias = Mapping[Any, Settings]  # by a tuple of labels
+Curves = Annotated[bool, typer.Option(help="Also make the runs that only the figures need.")]
 
 PROFIT = "storage_profit_adjusted_usd"
 BURN_IN_DAYS = 2

@@ -9,7 +9,7 @@ from experiments.common.options import with_options
 from experiments.common.output import panels, save_figure, save_table
 from experiments.market._charts import bars, lines
 from experiments.market._claims import Claim, conclude, more, similar
-from experiments.market._runs import DISSERTATION, PROFIT, Runs, Study, look_ahead
+from experiments.market._runs import DISSERTATION, PROFIT, Curves, Runs, Study, look_ahead
 
 BIDDERS = {
     "ISO dispatch": {"storage.strategy": "competitive"},
@@ -25,12 +25,13 @@ _CASE_RATING_SCALE = 0.8
 
 
 @with_options(Study)
-def main(study: Study) -> None:
-    scaled = [(1.0, ramps) for ramps in ((3.0,) if study.quick else RAMP_SCALES)]
-    scaled += [(line, 1.0) for line in ((0.85, 1.15, 1.5) if study.quick else LINE_SCALES)]
+def main(study: Study, curves: Curves = True) -> None:
+    curves &= not study.quick
+    scaled = [(1.0, ramps) for ramps in (RAMP_SCALES if curves else (3.0,))]
+    scaled += [(line, 1.0) for line in (LINE_SCALES if curves else (0.85, 1.15, 1.5))]
     compared = _CLAIMED_BIDDERS if study.quick else BIDDERS
     keys = [(*system, bidder) for system in SYSTEMS.values() for bidder in compared]
-    bidders = ["discount 0.75"] if study.quick else SCALED_BIDDERS
+    bidders = SCALED_BIDDERS if curves else ["discount 0.75"]
     keys += [(*system, bidder) for bidder in bidders for system in scaled]
     variants = {key: {**_system(*key[:2]), **BIDDERS[key[2]]} for key in keys}
     found = study.run(DISSERTATION, ("line_scale", "ramp_scale", "bidder"), variants)

@@ -6,7 +6,7 @@ from experiments.common.options import with_options
 from experiments.common.output import panels, save_figure
 from experiments.market._charts import lines
 from experiments.market._claims import Claim, conclude, more, similar
-from experiments.market._runs import DISSERTATION, NO_LIMITS, Runs, Study
+from experiments.market._runs import DISSERTATION, NO_LIMITS, Curves, Runs, Study
 
 # The three that the dissertation's text names: the cheapest, the dearest and a mid-range unit.
 GENERATORS = ("g22", "g18", "g30")
@@ -14,12 +14,13 @@ MULTIPLIERS = (0.25, 0.5, 1.0, 2.0, 3.0, 4.0)
 
 
 @with_options(Study)
-def main(study: Study) -> None:
+def main(study: Study, curves: Curves = True) -> None:
+    multipliers = MULTIPLIERS if curves else (0.25, 0.5, 1.0, 4.0)
     # At cost, all three are one and the same run.
     variants = {
         (unit, times): {f"thermal.owners.{unit}.multiplier": times} if times != 1 else {}
         for unit in GENERATORS
-        for times in ((0.25, 1.0, 4.0) if study.quick else MULTIPLIERS)
+        for times in ((0.25, 1.0, 4.0) if study.quick else multipliers)
     }
     found = study.run(DISSERTATION | NO_LIMITS, ("generator", "multiplier"), variants)
 
