@@ -56,6 +56,18 @@ class Day:
             draws.load_factor(trials, LOAD_ERROR, "trials")[:, :hours],
         )
 
+    def with_errors(self, spread: float, symmetric: bool) -> Self:
+        """With the wind's deviations from its mean scaled, and if `symmetric` every second one
+        turned round. Wind stays within the farms' capacities."""
+        mean_mw = self.planning_mw.mean(axis=0)
+        most_mw = [farm.capacity_mw for farm in self.problem.farms]
+
+        def changed(mw: Floats) -> Floats:
+            factor = spread * (-1.0 if symmetric else 1.0) ** np.arange(len(mw))
+            return np.clip(mw + (factor[:, None, None] - 1) * (mw - mean_mw), 0.0, most_mw)
+
+        return replace(self, planning_mw=changed(self.planning_mw), trial_mw=changed(self.trial_mw))
+
     def centred(self, **changes: Any) -> Self:
         """As in the dissertation, the central forecast is the mean of the scenarios."""
         mean_mw = self.planning_mw.mean(axis=0)

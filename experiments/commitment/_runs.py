@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from experiments.commitment._days import Day, timed_commit
 from experiments.common.options import Out, Quick, Workers
 from experiments.common.output import save_table
+from markets import Case
 from markets.commitment import Assessment, CommitmentSettings, Method, Problem
 
 _Key = TypeVar("_Key")
@@ -31,7 +32,16 @@ class Study:
     fast_start: Annotated[
         int, typer.Option(min=0, help="A trial may start units with at most this up-time, h.")
     ] = 3
+    spread: Annotated[float, typer.Option(min=0, help="Scales the wind's errors.")] = 1.0
+    symmetric: Annotated[bool, typer.Option(help="Take the skew out of those errors.")] = False
     workers: Workers = None
+
+    def day(self, case: Case, case_day: int, trials: int) -> Day:
+        return Day.draw(case, case_day, trials, self.quick).with_errors(self.spread, self.symmetric)
+
+    def heading(self, size: Any) -> str:
+        skew = "made symmetric" if self.symmetric else "with their own skew"
+        return f"{size}. Wind errors times {self.spread:g}, {skew}."
 
     def sized(self, size: _Size, **own: Any) -> _Size:
         """A study's size, with the options that were given. Lists are put in rising order."""

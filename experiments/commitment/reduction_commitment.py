@@ -14,7 +14,7 @@ import pandas as pd
 import typer
 
 from experiments.commitment import _claims as claims
-from experiments.commitment._days import Day, central_forecasts
+from experiments.commitment._days import central_forecasts
 from experiments.commitment._runs import Job, Run, Study, effort, grid, run_all, table_of
 from experiments.common.options import with_options
 from experiments.common.output import markdown, save_summary, save_table, section
@@ -73,10 +73,17 @@ def main(
     save_table(days, out, "days")
     jobs: dict[Key, Job] = {}
     for correlation, case_day in zip(DAYS, days.case_day, strict=True):
-        jobs.update(_jobs(case, correlation, case_day, size, quick))
+        jobs.update(_jobs(case, correlation, case_day, size, study))
     runs = run_all(jobs, study)
     table = table_of(runs)
-    lines = ["# Scenario reduction in unit commitment", "", f"{size}", "", effort(table), ""]
+    lines = [
+        "# Scenario reduction in unit commitment",
+        "",
+        study.heading(size),
+        "",
+        effort(table),
+        "",
+    ]
     lines += markdown(days, ".2f")
     for number, title, part in sorted(_tables(table), key=lambda entry: entry[0]):
         lines += section(out, f"table_3_{number}", f"Table 3.{number}: {title}", part)
@@ -95,10 +102,10 @@ def _days(case: Case, quick: bool) -> pd.DataFrame:
 
 
 def _jobs(
-    case: Case, correlation: str, case_day: int, size: Size, quick: bool
+    case: Case, correlation: str, case_day: int, size: Size, study: Study
 ) -> Iterator[tuple[Key, Job]]:
     settings = valid(CommitmentSettings, gap=size.gap, time_limit_s=size.time_limit_s)
-    day = Day.draw(case, case_day, size.trials, quick)
+    day = study.day(case, case_day, size.trials)
     day = day.centred(spillage_usd_mwh=SPILLAGE_USD_MWH)
     # Importance sampling weighs each scenario by its cost under the deterministic schedule.
     each = MonteCarloSettings(trials=len(day.planning_mw), fast_start_h=0)

@@ -15,7 +15,7 @@ import pandas as pd
 import typer
 
 from experiments.commitment import _claims as claims
-from experiments.commitment._days import METHODS, Day, central_forecasts
+from experiments.commitment._days import METHODS, central_forecasts
 from experiments.commitment._runs import Job, Run, Study, effort, grid, run_all, table_of
 from experiments.common.options import with_options
 from experiments.common.output import (
@@ -52,6 +52,8 @@ class Size:
     devices: tuple[int, ...] = (0, 1, 2, 3, 4)
     keep: int = 10
     time_budget: int = 4
+    space_budget: int | None = None  # the dissertation's share of the farms, 4 of 19
+    reserve_minutes: float = 60.0
     trials: int = 250
     gap: float = 0.0025
     time_limit_s: float | None = 60.0
@@ -76,10 +78,18 @@ def main(
     devices: Annotated[
         list[int] | None, typer.Option(min=0, help="A number of devices; may be repeated.")
     ] = None,
+    time_budget: Annotated[int | None, typer.Option(min=1, help="Robust: hours.")] = None,
+    space_budget: Annotated[int | None, typer.Option(min=1, help="Robust: farms.")] = None,
+    reserve_minutes: Annotated[
+        float | None, typer.Option(help="Deterministic: the time in which reserve must come.")
+    ] = None,
 ) -> None:
     out, quick = study.out, study.quick
     size = QUICK if quick else FULL if full else Size()
     size = study.sized(size, case=case, days=day, devices=devices and [0, *devices])
+    size = study.sized(
+        size, time_budget=time_budget, space_budget=space_budget, reserve_minutes=reserve_minutes
+    )
     system = load_case(size.case)
     if not system.farms or not 0 < size.devices[-1] <= len(system.storage):
         raise InputError(
@@ -90,12 +100,12 @@ def main(
     save_table(days.reset_index(), out, "days")
     jobs: dict[Key, Job] = {}
     for number, case_day in days.case_day.items():
-        jobs.update(_jobs(system, number, case_day, size, quick))
+        jobs.update(_jobs(system, number, case_day, size, study))
     runs = run_all(jobs, study)
     table = table_of(runs)
     for number, wind_percent in days.wind_percent.items():
         _figure(runs, number, wind_percent, size, out)
-    lines = ["# The value of storage to the ISO", "", f"{size}", "", effort(table), ""]
+    lines = ["# The value of storage to the ISO", "", study.heading(size), "", effort(table), ""]
     lines += markdown(days.reset_index())
     for number, title, part in sorted(_tables(table, days.wind_percent), key=lambda row: row[0]):
         lines += section(out, f"table_4_{number}", f"Table 4.{number}: {title}", part)
@@ -123,16 +133,17 @@ def _fleet(case: Case, count: int) -> tuple[Storage, ...]:
 
 
 def _jobs(
-    case: Case, number: int, case_day: int, size: Size, quick: bool
+    case: Case, number: int, case_day: int, size: Size, study: Study
 ) -> Iterator[tuple[Key, Job]]:
     settings = valid(
         CommitmentSettings,
         gap=size.gap,
         time_limit_s=size.time_limit_s,
         time_budget=size.time_budget,
-        space_budget=max(round(4 * len(case.farms) / 19), 1),  # the dissertation's 4 of 19 farms
+        space_budget=size.space_budget or max(round(4 * len(case.farms) / 19), 1),
+        reserve_minutes=size.reserve_minutes,
     )
-    day = Day.draw(case, case_day, size.trials, quick)
+    day = study.day(case, case_day, size.trials)
     kept = reduce(day.planning_mw, size.keep, "forward").scenarios
     day = day.centred(
         lost_load_usd_mwh=LOST_LOAD_USD_MWH,

@@ -6,7 +6,7 @@ from experiments.commitment import _claims as claims
 from experiments.commitment._days import Day, central_forecasts
 from experiments.commitment._runs import Run, effort, grid
 from markets import load_case
-from markets.commitment import Assessment
+from markets.commitment import Assessment, Problem
 
 
 def run(cost, bound, trials=(0.0, 0.0), cpu_s=1.0, status="optimal"):
@@ -73,6 +73,15 @@ def test_days_are_chosen_by_the_forecast_that_is_committed_against(monkeypatch):
     problem = Day.draw(case, 2, trials=2, quick=False).centred().problem
     assert wind_mw[2] == pytest.approx(problem.wind_mw.sum(axis=1))
     assert load_mw[2] == pytest.approx(problem.load_mw.sum(axis=1))
+
+
+def test_errors_can_be_narrowed_and_made_symmetric():
+    problem = Problem.for_day(load_case("rts24"), 0)
+    wind_mw = np.array([10.0, 10.0, 10.0, 50.0])[:, None, None] * np.ones(problem.wind_mw.shape)
+    day = Day(problem, wind_mw, wind_mw, np.ones((4, 24)))
+    assert np.array_equal(day.with_errors(1.0, False).trial_mw, wind_mw)
+    assert day.with_errors(0.5, False).trial_mw[:, 0, 0].tolist() == [15, 15, 15, 35]
+    assert day.with_errors(1.0, True).planning_mw[:, 0, 0].tolist() == [10, 30, 10, 0]
 
 
 def test_storage_value(study, tmp_path):
