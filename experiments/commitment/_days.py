@@ -64,7 +64,8 @@ class Day:
 
         def changed(mw: Floats) -> Floats:
             factor = spread * (-1.0 if symmetric else 1.0) ** np.arange(len(mw))
-            return np.clip(mw + (factor[:, None, None] - 1) * (mw - mean_mw), 0.0, most_mw)
+            moved: Floats = mw + (factor[:, None, None] - 1) * (mw - mean_mw)
+            return moved.clip(0.0, most_mw)
 
         return replace(self, planning_mw=changed(self.planning_mw), trial_mw=changed(self.trial_mw))
 
