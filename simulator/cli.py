@@ -1,5 +1,7 @@
 """The `gridbid` command: its subcommands, and the exit status that each kind of failure gets."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import re
@@ -72,5 +74,8 @@ def at_home(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # the process is ours, and searches for garbage slow its start and end
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     given = sys.argv[1:] if arguments is None else arguments
     run_plainly(lambda: _app()(at_home(given), prog_name="gridbid"))

@@ -71,10 +71,19 @@ def _by_connections(grid: Grid) -> Floats:
     places = _principal(hops**2 - (hops**2).mean(axis=1, keepdims=True))
     places += np.random.default_rng(0).normal(0, 0.005, places.shape)
     if small:
-        distances = {bus: dict(enumerate(row)) for bus, row in enumerate(hops)}
-        refined = nx.kamada_kawai_layout(nx.empty_graph(buses), distances, dict(enumerate(places)))
-        places = _principal(np.array(list(refined.values())))
+        places = _principal(_least_stress(places, hops))
         _clear_of_lines(places, *adjacency.nonzero())
+    return places
+
+
+def _least_stress(places: Floats, hops: Floats) -> Floats:
+    """Kamada and Kawai's layout, by majorisation. NetworkX's own takes long to import."""
+    weights = np.where(hops > 0, np.maximum(hops, 1.0) ** -2, 0.0)
+    inverse = np.linalg.pinv(laplacian(weights))
+    for _ in range(300):
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        pulls = weights * hops / np.maximum(apart, 1e-12)
+        places = inverse @ (pulls.sum(axis=1, keepdims=True) * places - pulls @ places)
     return places
 
 
