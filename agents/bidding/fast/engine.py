@@ -46,8 +46,8 @@ _QUICK = Effort(
 )
 _STANDARD = Effort(
     daily=(_FULL,),
-    joint_paths=(path(0.7, 4),),
-    stride=2,
+    joint_paths=(path(0.7, 6),),
+    stride=1,
     cut_rounds=8,
     today=Search((path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
     tail=Search((path(1, 8),)),
