@@ -16,6 +16,7 @@ Thoroughness = Literal["quick", "standard", "thorough"]
 
 _TAIL_SHARE = 0.2  # a scenario counts as in the tail from this share of the largest weight
 _LARGE_STEP = 0.02  # as a share of the median offer; on the RTS it is under 0.005
+_THIN_USD_MW = 0.25  # of the owner's fleet; a usual day on the RTS earns about 15
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Effort:
     today: Search  # these three run with tonight's charge held
     tail: Search
     rest: Search
+    thin_paths: tuple[tuple[float, ...], ...] = ()  # more joint paths, if the others earn little
 
 
 _RESTARTS = tuple(path(start, 4) for start in (0.5, 0.25, 0.1, 0.03))
@@ -52,6 +54,7 @@ _STANDARD = Effort(
     today=Search((path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
     tail=Search((path(1, 8),)),
     rest=Search((path(0.3, 3),)),
+    thin_paths=(path(0.05, 2),),
 )
 _STANDARD_ON_LARGE_STEPS = Effort(
     daily=(_ONE_PATH, _FULLEST),
@@ -121,6 +124,9 @@ class _LookAhead:
             idle = _plan(problem, [response.idle() for response in self._responses])
             if best_of([idle, *plans]) is idle:  # tomorrow may still earn from the charge in hand
                 plans = [idle, self._finish(problem.morning_mwh)]
+        fleet_mw = problem.today.assets.stores.power_mw[problem.devices].sum()
+        if best_of(plans).objective_usd < _THIN_USD_MW * fleet_mw:
+            plans += map(self._follow, self._effort.thin_paths)
         return best_of(plans)
 
     def _follow(self, ds: tuple[float, ...]) -> Plan:
