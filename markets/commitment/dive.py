@@ -22,8 +22,9 @@ from markets.lp.staircase import Solution, Staircase
 
 _WHOLE = 1e-6
 _MARGIN = 0.25  # the first units tried cover this much more load, and this much less wind
-_WORTH_TRYING = 5e-4  # of the cost: the other units are left out if they could save no more
-_DEAR = 0.01  # of the cost: if rounding up adds more, rounding down is tried too
+# Shares of the generators' cost. The objective is no measure: storage's limit prices can cancel it.
+_WORTH_TRYING = 5e-4  # the other units are left out if they could save no more
+_DEAR = 0.01  # if rounding up adds more, rounding down is tried too
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,9 @@ def dive(
     whole = tightened(relaxation(market, limits, units, must, may))
     program, relaxed, bound_usd = _relax(whole, _likely(market, units, whole))
     solution = _round(program, relaxed)
+    added_usd = _short_usd(whole, solution) - _short_usd(whole, relaxed)
+    if added_usd > _WORTH_TRYING * _thermal_usd(whole, relaxed) + _WHOLE:
+        solution = _fill_shortage(whole, solution)
     on = solution.value("on") > 0.5
     no_load_usd = on * each(units, "data.no_load_usd_h") * market.step_h
     return Commitment(
@@ -141,7 +145,7 @@ def _relax(whole: Staircase, tried: Bools) -> tuple[Program, Solution, float]:
             others = program_of(shut := shut_part(whole, program.lp, solution)).solve()
             saving_usd = float(np.vdot(shut.cost, solution.x - others.x))
             wanted = (others.value("on") > _WHOLE).any(axis=0) & ~tried
-            if not wanted.any() or saving_usd < _WORTH_TRYING * abs(solution.objective):
+            if not wanted.any() or saving_usd < _WORTH_TRYING * _thermal_usd(whole, solution):
                 return program, solution, solution.objective - saving_usd
             tried = tried | wanted
         widen(program, part())
@@ -158,7 +162,7 @@ def _round(program: Program, solution: Solution) -> Solution:
             up = lower | chosen | (on > 1 - _WHOLE), upper
             found = _solve_within(program, *up)
             doubtful = chosen if found is None else chosen & (on < 0.5)
-            dear_usd = solution.objective + _DEAR * abs(solution.objective)
+            dear_usd = solution.objective + _DEAR * _thermal_usd(program.lp, solution)
             if doubtful.any() and (found is None or found.objective > dear_usd):
                 down = _solve_within(program, lower | (chosen & ~doubtful), upper & ~doubtful)
                 better = found is None or (down is not None and down.objective < found.objective)
@@ -169,6 +173,28 @@ def _round(program: Program, solution: Solution) -> Solution:
             raise InfeasibleError("Fast commitment found no whole schedule that meets the rules.")
         solution = found
     return solution
+
+
+def _fill_shortage(whole: Staircase, solution: Solution) -> Solution:
+    """Keep what is on, and dive again with all units. One that the relaxation had no use for may
+    cover the load or reserve that rounding down has left short."""
+    lp = whole.copy()
+    lp.lower[lp.at.columns("on")] = solution.value("on") > 0.5
+    program = program_of(tightened(lp))
+    return min(solution, _round(program, program.solve()), key=lambda each: each.objective)
+
+
+def _thermal_usd(lp: Staircase, solution: Solution) -> float:
+    return _cost_usd(lp, solution, "on", "start", "colder", "corner")
+
+
+def _short_usd(lp: Staircase, solution: Solution) -> float:
+    return _cost_usd(lp, solution, *sorted({"lost", "shortfall"} & lp.at.column_spans.keys()))
+
+
+def _cost_usd(lp: Staircase, solution: Solution, *names: str) -> float:
+    where = lp.at.columns(*names)
+    return float(np.abs(lp.cost[where] * solution.x[where]).sum())
 
 
 def bound_on(program: Program, must: Bools, may: Bools) -> None:

@@ -8,10 +8,11 @@ import pytest
 
 from markets.commitment import initial_hours
 from markets.commitment.dive import dive
+from markets.formulation.orders import Orders
 from markets.system.case import CommitmentData
 from markets.system.grid import Line
 from simulator import MarketModel
-from tests.helpers import auction_of, market_of, random_system, system, unit
+from tests.helpers import auction_of, battery, market_of, random_system, system, unit
 from tests.markets.formulation.test_new_part import EmissionCap
 from tests.simulator.toys import quick
 
@@ -46,6 +47,23 @@ def test_a_dear_start_is_not_made_for_a_sliver_of_load():
     found = dive(market_of(peaked({"a": [101]}, startup_usd=(9000,))), None, np.array([5, -9]))
     assert not found.on[1, 1]
     assert found.objective_usd == pytest.approx(1000 + 5000)
+
+
+@pytest.mark.parametrize("limit_usd_mwh", [6e3, 1e6])
+def test_the_limit_price_of_an_order_that_clears_does_not_steer_the_rounding(limit_usd_mwh):
+    case = replace(peaked({"a": [51]}, startup_usd=(9000,)), storage=(battery(),))
+    orders = Orders(*np.reshape([0.0, 0.0, 50.0, limit_usd_mwh], (4, 1, 1)))
+    found = dive(market_of(case, orders), None, np.array([5, -9]))
+    assert found.objective_usd + 50 * limit_usd_mwh == pytest.approx(1000 + 5000)
+
+
+def test_a_small_unit_covers_what_rounding_down_leaves_short():
+    large = unit("large", "a", 200, 12, commitment=CommitmentData(50, startup_usd=(9000,)))
+    small = unit("small", "a", 5, 100, commitment=CommitmentData(no_load_usd_h=100))
+    case = system([unit("base", "a", 100, 10), large, small], {"a": [101]})
+    found = dive(market_of(case), None, np.array([5, -9, -9]))
+    assert found.on[1].tolist() == [1, 0, 1]
+    assert found.objective_usd == pytest.approx(1000 + 100 + 100)
 
 
 def test_a_unit_beyond_the_merit_order_runs_where_a_line_calls_for_it():
