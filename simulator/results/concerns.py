@@ -26,6 +26,12 @@ def concerns(results: Results) -> Iterator[str]:
             f"prices down to -{config.market.surplus_usd_mwh:,g} $/MWh. "
             f"The table '{unserved}' says where and when."
         )
+    if config.market.real_time and (planned := rows("unserved").query("lost_mw > 1e-6")).size:
+        yield (
+            f"On {planned['day'].nunique()} of {len(results.days)} days the day-ahead market could "
+            f"not cover the load, and settled at {config.market.lost_load_usd_mwh:,g} $/MWh. "
+            "The table 'unserved' says where and when."
+        )
     owners = set(rows("ledger", results.days[0]).query("kind == 'storage'")["owner"])
     moved = summary["storage_charged_mwh"] + summary["storage_discharged_mwh"] > _NOISE_MWH
     if not moved and any(config.storage.of(owner).strategy != "none" for owner in owners):

@@ -247,6 +247,14 @@ def test_it_warns_of_lost_load_and_of_idle_storage(tmp_path):
     ]
 
 
+def test_it_warns_of_a_shortage_that_real_time_made_good(tmp_path):
+    case = system([unit("g", "a", 50, 10)], {"a": [60] * 24}, wind={"a": [5] + [20] * 23})
+    case = replace(case, wind_actual_mw=0 * case.wind_mw + 20)
+    with pytest.warns(ResultWarning, match="On 1 of 1 days the day-ahead market .* 5,000 "):
+        results = run(quick(market__real_time=True), tmp_path, case=case, report=False)
+    assert (results.unserved["lost_mw"].sum(), results.summary["lost_load_mwh"]) == (5, 0)
+
+
 def test_results_of_format_1_still_open_whole():
     """On each of two days a battery buys 50 MWh at 10, and sells it at 50. Never rewrite it."""
     folder = Path(__file__).parent / "stored" / "format-1"
