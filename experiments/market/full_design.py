@@ -20,6 +20,7 @@ AT_COST = {"thermal.policy": "fixed"}
 _AHEAD = {"market.real_time": False}
 _PLEXOS_DAY = 186  # 5 July 2020
 _SCARCE_USD_MWH = 200
+_MILP_SECONDS = 120  # in 30, a slow machine finds nothing as good as the fast schedule
 
 
 def main(
@@ -48,7 +49,7 @@ def main(
     if "commitment" in parts:
         table = pd.DataFrame(_commitments(quick))
         lines += section(out, "commitment", "Fast commitment against a MILP", table, ",.2f")
-        lines.append(f"On average it costs {table['above_best_percent'].mean():.2f} % more.")
+        lines.append(_verdict(table))
     save_summary(lines, out)
 
 
@@ -110,6 +111,16 @@ def _beside_plexos(theirs: pd.DataFrame, out: Path) -> pd.DataFrame:
 def _commitments(quick: bool) -> Iterator[dict[str, Any]]:
     for day in [200] if quick else range(15, 365, 30):
         settings = FULL | AT_COST | {"start_day": day - 1, "days": 2}
-        fast, best, bound, status = against_the_best(settings, 1 if quick else 30)
+        fast, best, bound, status = against_the_best(settings, 1 if quick else _MILP_SECONDS)
         costs = {"fast_usd": fast, "best_usd": best, "bound_usd": bound}
         yield {"day": day, **costs, "milp": status, "above_best_percent": 100 * (fast / best - 1)}
+
+
+def _verdict(days: pd.DataFrame) -> str:
+    """A MILP that ran out of time flatters the fast schedule, so the bound stands beside it."""
+    above_bound = 100 * (days["fast_usd"] / days["bound_usd"] - 1).mean()
+    return (
+        f"The MILP found a cheaper schedule on {(days['best_usd'] < days['fast_usd']).sum()} of "
+        f"{len(days)} days. On average the fast one costs {days['above_best_percent'].mean():.2f} "
+        f"% more than the best known, and {above_bound:.2f} % more than the bound."
+    )

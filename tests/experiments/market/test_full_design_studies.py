@@ -9,6 +9,8 @@ def test_the_full_design_is_measured_against_a_milp(study, tmp_path):
     study("full-design", "--only", "commitment")
     (day,) = pd.read_csv(tmp_path / "commitment.csv").itertuples()
     assert day.bound_usd <= day.best_usd <= day.fast_usd < 1.02 * day.bound_usd
+    above = 100 * (day.fast_usd / day.bound_usd - 1)
+    assert f"{above:.2f} % more than the bound" in (tmp_path / "summary.md").read_text()
 
 
 def test_the_fleet_earns_more_under_one_owner(study, tmp_path):
