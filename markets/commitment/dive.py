@@ -25,6 +25,7 @@ _MARGIN = 0.25  # the first units tried cover this much more load, and this much
 # Shares of the generators' cost. The objective is no measure: storage's limit prices can cancel it.
 _WORTH_TRYING = 5e-4  # the other units are left out if they could save no more
 _DEAR = 0.01  # if rounding up adds more, rounding down is tried too
+_TIES_TO_ON = ("blend", "min_up", "headroom_on", "footroom_on", "response")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,16 +93,22 @@ def dive(
 
 def program_of(lp: Staircase) -> Program:
     """A program with switching, which starts from nothing but the rows that it is sure to need."""
-    active, blend = lp.lower < lp.upper, np.zeros(lp.row_upper.shape, dtype=bool)
+    active = lp.lower < lp.upper
     active[lp.at.columns("lost", "surplus", "colder")] = False
     active[lp.at.columns("surplus")][0, 0] = True  # HiGHS needs at least one column
-    blend[lp.at.rows("blend")] = True
-    program = Program(lp, np.clip(0.0, lp.lower, lp.upper), active)
+    program = Program(lp, np.clip(0.0, lp.lower, lp.upper), active, near=False)
     program.highs.set_options(
-        simplex_scale_strategy=4, dual_simplex_cost_perturbation_multiplier=0.0
+        simplex_scale_strategy=2, dual_simplex_cost_perturbation_multiplier=0.0
     )
-    program.show_rows(blend & np.isfinite(lp.row_upper))
+    _show_ties_to_on(program)
     return program
+
+
+def _show_ties_to_on(program: Program) -> None:
+    """Without these rows, output and reserve would move from one unit that is off to the next."""
+    lp, wanted = program.lp, np.zeros(program.lp.row_upper.shape, dtype=bool)
+    wanted[lp.at.rows(*(name for name in _TIES_TO_ON if name in lp.at.row_spans))] = True
+    program.show_rows(wanted & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)))
 
 
 def _likely(market: Market, units: Sequence[Unit], lp: Staircase) -> Bools:
@@ -149,6 +156,7 @@ def _relax(whole: Staircase, tried: Bools) -> tuple[Program, Solution, float]:
                 return program, solution, solution.objective - saving_usd
             tried = tried | wanted
         widen(program, part())
+        _show_ties_to_on(program)
 
 
 def _round(program: Program, solution: Solution) -> Solution:

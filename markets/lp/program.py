@@ -22,11 +22,17 @@ _DENSER = 10  # dense rows may have this many times the entries of their sparse 
 class Program:
     """`rest` is a guess at the solution, with every column outside `active` at a bound.
 
-    `likely` marks rows that are expected to bind.
+    `likely` marks rows that are expected to bind. So are those that `rest` violates, if it is `near`
+    the solution.
     """
 
     def __init__(
-        self, lp: Staircase, rest: Floats, active: Bools, likely: Bools | bool = False
+        self,
+        lp: Staircase,
+        rest: Floats,
+        active: Bools,
+        likely: Bools | bool = False,
+        near: bool = True,
     ) -> None:
         self.lp, self.at, self._matrix = lp.copy(), lp.at, lp.at.coefficients
         self.highs = Highs()
@@ -45,10 +51,9 @@ class Program:
         # The way in which each resting column can move: +1, -1, or 0 if it is active or fixed.
         self._way = (rest < lp.upper) * 1.0 - (rest > lp.lower)
         self._add_columns(active | ((rest > lp.lower) & (rest < lp.upper)))
-        self._add_rows(
-            (lp.row_lower == lp.row_upper) | likely | self._violated(self._rest_activity)
-        )
-        self._add_pairs(self._violated_pairs(self._rest_activity))
+        violated = self._violated(self._rest_activity) & near
+        self._add_rows((lp.row_lower == lp.row_upper) | likely | violated)
+        self._add_pairs(self._violated_pairs(self._rest_activity) if near else NO_PAIRS)
 
     def copy(self) -> "Program":
         """The same program, with all that this one has learnt, to be changed apart."""
