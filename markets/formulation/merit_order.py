@@ -36,4 +36,16 @@ def start_program(lp: Staircase, likely: Bools | bool = False) -> Program:
     active[at.columns("surplus", steps=FIRST)][0, 0] = True  # HiGHS needs at least one column
     if is_congested(lp, rest, active):
         return start_by_steps(lp, rest, active)
+    if "reserve" in at.column_spans:
+        likely = likely | _limits_in_use(lp)
     return Program(lp, rest, active, likely)
+
+
+def _limits_in_use(lp: Staircase) -> Bools:
+    """Those of the running units and the devices. Reserve is cheap, so it finds nearly all of them
+    in turn, and each would cost another solve."""
+    up, down, *_ = lp.at.coefficients.signed(len(lp.cost))
+    free = (lp.lower < lp.upper).ravel()
+    used: Bools = (up @ free > down @ free).reshape(lp.row_lower.shape)
+    used[lp.at.rows("line")] = False
+    return used & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))

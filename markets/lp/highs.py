@@ -22,6 +22,7 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
+    "simplex_strategy": 0,  # primal where only the costs have changed
 }
 
 
