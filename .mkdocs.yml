@@ -45,7 +45,8 @@ nav:
       - Run the full market: full-design.md
       - Model a battery: batteries.md
       - Add outages, fuel prices and N-1: real-year.md
-      - Choose or write a strategy: strategies.md
+      - Choose a strategy: strategies.md
+      - Write your own strategy: own-strategy.md
       - Read the report: report.md
       - Work with the results: results.md
       - Work from Python: python.md
@@ -57,21 +58,27 @@ nav:
       - Train a learner: learning.md
       - Sweep settings: sweeps.md
       - Generate and reduce scenarios: scenarios.md
+      - Commit units for a day: commitment.md
   - Reference:
       - Settings: all-settings.md
       - Commands: all-commands.md
       - Tables: all-tables.md
+      - The files of a case: case-format.md
       - Python API: api.md
       - Glossary: glossary.md
   - Methods:
       - The market: market.md
       - Formulation: formulation.md
-      - Unit commitment: commitment.md
+      - Unit commitment: commitment-methods.md
       - Bidding: bidding.md
       - The exact engine: exact-engine.md
       - The wind agent: wind.md
+      - Scenarios: scenario-methods.md
   - Evidence:
+      - Findings: studies.md
+      - Market studies: market-studies.md
+      - Commitment studies: commitment-studies.md
+      - Wind studies: wind-studies.md
       - Bid quality: quality.md
-      - Studies: studies.md
       - Performance: performance.md
   - Development: development.md

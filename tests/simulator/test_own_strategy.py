@@ -25,7 +25,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 def test_the_strategy_of_the_docs_runs_and_is_never_loaded_from_results(gridbid, tmp_path):
     source = (DOCS / "examples" / "threshold.py").read_text()
-    assert source in (DOCS / "strategies.md").read_text()
+    assert source in (DOCS / "own-strategy.md").read_text()
     (tmp_path / "threshold.py").write_text(source)
     write_case(town(), tmp_path / "case")
     config = tmp_path / "c.toml"
@@ -161,7 +161,7 @@ def test_owners_that_chase_each_other_are_caught_in_a_cycle(monkeypatch):
 
 def test_the_wary_example_changes_its_risk_and_resumes_with_its_array(tmp_path):
     example = DOCS / "examples" / "wary.py"
-    assert example.read_text() in (DOCS / "strategies.md").read_text()
+    assert example.read_text() in (DOCS / "own-strategy.md").read_text()
     config = quick(storage__strategy=f"{example}:Wary", storage__options={"floor_usd": 1e9})
     whole = run(config, tmp_path / "whole", case=town(9), report=False)
 
