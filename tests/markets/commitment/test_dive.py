@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from markets.commitment import initial_hours
-from markets.commitment.dive import dive
+from markets.commitment.dive import dive, program_of, relaxation, units_of
 from markets.formulation.orders import Orders
 from markets.system.case import CommitmentData
 from markets.system.grid import Line
@@ -105,3 +105,15 @@ def test_a_unit_stays_on_over_midnight_for_the_morning():
     assert commitment.on.all()  # two idle hours cost 1,000 $, and a start 5,000 $
     assert commitment.status == "heuristic"
     assert commitment.objective_usd == pytest.approx(26 * 2000 + 2 * 1300)
+
+
+def test_the_relaxation_starts_without_the_lines_that_only_an_idle_fleet_would_overload():
+    model = MarketModel(days=1, **{"market.design": "full"})
+    market, state = model.iso.post(0).market, model.iso.state
+    lp = relaxation(market, None, units_of(market, state.hours_on))
+    program, lines = program_of(lp), lp.at.rows("line")
+    idle_mw = lp.at.coefficients.activity(program.rest)[lines]
+    assert (idle_mw > lp.row_upper[lines]).any()
+    assert (program.rows(lines) < 0).all()
+    flow_mw = lp.at.coefficients.activity(program.solve().x)[lines]
+    assert np.clip(flow_mw, lp.row_lower[lines], lp.row_upper[lines]) == pytest.approx(flow_mw)
