@@ -25,7 +25,8 @@ _MARGIN = 0.25  # the first units tried cover this much more load, and this much
 # Shares of the generators' cost. The objective is no measure: storage's limit prices can cancel it.
 _WORTH_TRYING = 5e-4  # the other units are left out if they could save no more
 _DEAR = 0.01  # if rounding up adds more, rounding down is tried too
-_TIES_TO_ON = ("blend", "min_up", "headroom_on", "footroom_on", "response")
+_TIE_USD = 1e-4  # for each step on, times the place of the unit's name in the alphabet
+_ROWS_WITH_ON = ("blend", "min_up", "headroom_on", "footroom_on", "response")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,20 +76,31 @@ def dive(
     """
     units = units_of(market, hours_on)
     whole = tightened(relaxation(market, limits, units, must, may))
-    program, relaxed, bound_usd = _relax(whole, _likely(market, units, whole))
-    solution = _round(program, relaxed)
+    place = np.argsort(np.argsort([generator.name for generator in market.generators]))
+    tie_usd = _tie_usd(place, market.steps)
+    whole.cost[whole.at.columns("on")] += tie_usd
+    program, relaxed, bound_usd = _relax(whole, _likely(market, units, whole, place))
+    solution = _round(program, relaxed, place)
     added_usd = _short_usd(whole, solution) - _short_usd(whole, relaxed)
     if added_usd > _WORTH_TRYING * _thermal_usd(whole, relaxed) + _WHOLE:
-        solution = _fill_shortage(whole, solution)
+        solution = _fill_shortage(whole, solution, place)
     on = solution.value("on") > 0.5
     no_load_usd = on * each(units, "data.no_load_usd_h") * market.step_h
+    objective_usd = solution.objective - float(np.vdot(tie_usd, on))
     return Commitment(
         np.vstack([hours_on > 0, on]),
         starts(units, on, market.step_h)[1] + no_load_usd,
         "heuristic",
-        solution.objective,
-        min(bound_usd, solution.objective),
+        objective_usd,
+        min(bound_usd - float(tie_usd.sum()), objective_usd),
     )
+
+
+def _tie_usd(place: Ints, steps: int) -> Floats:
+    """(steps, units): costs that leave each relaxation one optimum, whatever the solver's path and
+    the order of the units. They vary irregularly by step, so that no shift in time is a tie."""
+    count = place + len(place) * np.arange(steps)[:, None]
+    return np.asarray(_TIE_USD * (place + np.abs(np.sin(1.0 + count**2))))
 
 
 def program_of(lp: Staircase) -> Program:
@@ -100,27 +112,25 @@ def program_of(lp: Staircase) -> Program:
     program.highs.set_options(
         simplex_scale_strategy=2, dual_simplex_cost_perturbation_multiplier=0.0
     )
-    _show_ties_to_on(program)
+    _show_rows_with_on(program)
     return program
 
 
-def _show_ties_to_on(program: Program) -> None:
+def _show_rows_with_on(program: Program) -> None:
     """Without these rows, output and reserve would move from one unit that is off to the next."""
     lp, wanted = program.lp, np.zeros(program.lp.row_upper.shape, dtype=bool)
-    wanted[lp.at.rows(*(name for name in _TIES_TO_ON if name in lp.at.row_spans))] = True
+    wanted[lp.at.rows(*(name for name in _ROWS_WITH_ON if name in lp.at.row_spans))] = True
     program.show_rows(wanted & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)))
 
 
-def _likely(market: Market, units: Sequence[Unit], lp: Staircase) -> Bools:
+def _likely(market: Market, units: Sequence[Unit], lp: Staircase, place: Ints) -> Bools:
     """(units,): those that are on, or among the cheapest at full output that cover the peak."""
     on, size_mw = lp.at.columns("on"), market.assets.fleet.pmax_mw
     was_on = each(units, "initial_h") > 0
     start_usd = ~was_on * np.array([unit.startup_usd(-unit.initial_h) for unit in units])
     fixed_usd = 2 * start_usd + each(units, "data.no_load_usd_h") * market.window.hours
-    order = np.argsort(
-        (market.offered_cost_usd(size_mw).sum(axis=0) + fixed_usd) / np.maximum(size_mw, 1e-9),
-        kind="stable",
-    )
+    full_usd = market.offered_cost_usd(size_mw).sum(axis=0) + fixed_usd
+    order = np.lexsort((place, (full_usd / np.maximum(size_mw, 1e-9)).round(6)))
     load_mw, free_mw = market.load_mw.sum(axis=1), market.available_mw.sum(axis=1)
     peak_mw = ((1 + _MARGIN) * load_mw - (1 - _MARGIN) * free_mw).max()
     able_mw = (size_mw * lp.upper[on].mean(axis=0))[order]
@@ -156,14 +166,14 @@ def _relax(whole: Staircase, tried: Bools) -> tuple[Program, Solution, float]:
                 return program, solution, solution.objective - saving_usd
             tried = tried | wanted
         widen(program, part())
-        _show_ties_to_on(program)
+        _show_rows_with_on(program)
 
 
-def _round(program: Program, solution: Solution) -> Solution:
+def _round(program: Program, solution: Solution, place: Ints) -> Solution:
     """Keep on what is wholly on, and round up each step's largest fraction, until none is left."""
     where = program.at.columns("on")
-    while (split := np.abs((on := solution.value("on")) - on.round()) > _WHOLE).any():
-        share = np.where(split, on + 1e-9 * np.arange(on.shape[1]), 0.0)  # which breaks ties
+    while (split := np.abs((on := solution.value("on").round(7)) - on.round()) > _WHOLE).any():
+        share = np.where(split, on - 1e-12 * place, 0.0)  # a tie goes to the first name
         leading = (share == share.max(axis=1, keepdims=True)) & (share >= share.max() / 2)
         lower, upper = program.lp.lower[where] > 0.5, program.lp.upper[where] > 0.5
         for chosen in (leading | (share > 0.7), share == share.max()):
@@ -183,13 +193,13 @@ def _round(program: Program, solution: Solution) -> Solution:
     return solution
 
 
-def _fill_shortage(whole: Staircase, solution: Solution) -> Solution:
+def _fill_shortage(whole: Staircase, solution: Solution, place: Ints) -> Solution:
     """Keep what is on, and dive again with all units. One that the relaxation had no use for may
     cover the load or reserve that rounding down has left short."""
     lp = whole.copy()
     lp.lower[lp.at.columns("on")] = solution.value("on") > 0.5
     program = program_of(tightened(lp))
-    return min(solution, _round(program, program.solve()), key=lambda each: each.objective)
+    return min(solution, _round(program, program.solve(), place), key=lambda each: each.objective)
 
 
 def _thermal_usd(lp: Staircase, solution: Solution) -> float:

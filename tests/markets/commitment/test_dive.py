@@ -70,7 +70,18 @@ def test_a_unit_beyond_the_merit_order_runs_where_a_line_calls_for_it():
     local = unit("local", "b", 50, 30, commitment=CommitmentData(pmin_mw=20))
     case = system([unit("far", "a", 900, 10), local], {"b": [80]}, [Line("l", "a", "b", 0.1, 50)])
     found = dive(market_of(case), None, np.array([5, -9]))
-    assert found.objective_usd == found.bound_usd == pytest.approx(50 * 10 + 30 * 30)
+    assert [found.objective_usd, found.bound_usd] == pytest.approx([50 * 10 + 30 * 30] * 2)
+
+
+@pytest.mark.parametrize("names", ["xyz", "zyx", "yzx"])
+def test_of_equal_units_the_first_by_name_starts_in_any_order_of_rows(names):
+    data = CommitmentData(pmin_mw=20, no_load_usd_h=100, startup_usd=(50,))
+    peakers = [unit(name, "a", 50, 30, commitment=data) for name in names]
+    case = system([unit("base", "a", 100, 10), *peakers], {"a": [80, 130, 180, 130]})
+    found = dive(market_of(case), None, np.array([5, -9, -9, -9]))
+    on = {name: found.on[1:, 1 + at].tolist() for at, name in enumerate(names)}
+    assert on == {"x": [0, 1, 1, 1], "y": [0, 0, 1, 0], "z": [0, 0, 0, 0]}
+    assert found.objective_usd == pytest.approx(380 * 10 + 140 * 30 + 4 * 100 + 2 * 50, abs=1e-6)
 
 
 def test_a_further_rule_binds_the_commitment():
