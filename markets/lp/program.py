@@ -22,8 +22,8 @@ _DENSER = 10  # dense rows may have this many times the entries of their sparse 
 class Program:
     """`rest` is a guess at the solution, with every column outside `active` at a bound.
 
-    `likely` marks rows that are expected to bind. So are those that `rest` violates, if it is `near`
-    the solution.
+    `likely` marks rows that are expected to bind. So are those that `rest` violates, if it is
+    `near` the solution.
     """
 
     def __init__(
