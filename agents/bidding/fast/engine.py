@@ -53,7 +53,7 @@ _STANDARD = Effort(
     cut_rounds=8,
     today=Search((path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
     tail=Search((path(1, 8),)),
-    rest=Search(),
+    rest=Search((path(0.3, 3),)),
     thin_paths=(path(0.05, 2),),
 )
 _STANDARD_ON_LARGE_STEPS = Effort(
