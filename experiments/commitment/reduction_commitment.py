@@ -63,15 +63,11 @@ def main(
         list[int] | None, typer.Option(min=1, help="Scenarios to keep; may be repeated.")
     ] = None,
     submodular: Annotated[bool, typer.Option(help="Add submodular reduction.")] = False,
-    forward_only: Annotated[
-        bool, typer.Option("--forward-only", help="Leave out the other three reducers.")
-    ] = False,
 ) -> None:
     out, quick = study.out, study.quick
     size = QUICK if quick else FULL if full else Size()
     size = study.sized(size, keep=keep)
-    reducers = ("forward",) if forward_only else size.reducers
-    size = replace(size, reducers=reducers + ("submodular",) * submodular)
+    size = replace(size, reducers=size.reducers + ("submodular",) * submodular)
     case = replace(load_case("rts24"), storage=())
     days = _days(case, quick)
     save_table(days, out, "days")
@@ -183,7 +179,6 @@ def _claims(runs: Runs, size: Size) -> dict[str, list[int]]:
             _within_one_percent([runs[day, reducer, count] for reducer in size.reducers])
             for day in DAYS
             for count in size.keep
-            if len(size.reducers) > 1
         ],
         "The interval's day-ahead cost rises with its width": [
             claims.planned_above(*pair) for pair in wider
@@ -201,7 +196,7 @@ def _claims(runs: Runs, size: Size) -> dict[str, list[int]]:
             claims.slower(runs[day, "importance", count], runs[day, reducer, count])
             for day, reducer in sets
             for count in size.keep
-            if reducer != "importance" and "importance" in size.reducers
+            if reducer != "importance"
         ],
         "Fast forward selection has the least actual cost": [
             claims.actual_above(*pair) for pair in rivals
