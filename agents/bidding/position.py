@@ -90,9 +90,8 @@ class Position:
     def physics(self) -> Staircase:
         """The owner's columns and limits with no market around them. The cost is the wear."""
         lp, idle = self.dispatched.copy(), self.market
-        limited = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
         own = (lp.row_lower != idle.row_lower) | (lp.row_upper != idle.row_upper)
-        local = np.flatnonzero(limited & lp.at.local)
+        local = np.flatnonzero(lp.in_force & lp.at.local)
         own.ravel()[local[lp.at.coefficients.entries(local, self.own)[0]]] = True
         lp.row_lower[~own], lp.row_upper[~own] = -np.inf, np.inf
         lp.lower[~self.own] = lp.upper[~self.own] = 0.0

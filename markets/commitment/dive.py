@@ -120,7 +120,7 @@ def _show_rows_with_on(program: Program) -> None:
     """Without these rows, output and reserve would move from one unit that is off to the next."""
     lp, wanted = program.lp, np.zeros(program.lp.row_upper.shape, dtype=bool)
     wanted[lp.at.rows(*(name for name in _ROWS_WITH_ON if name in lp.at.row_spans))] = True
-    program.show_rows(wanted & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)))
+    program.show_rows(wanted & lp.in_force)
 
 
 def _likely(market: Market, units: Sequence[Unit], lp: Staircase, place: Ints) -> Bools:

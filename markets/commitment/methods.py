@@ -62,7 +62,7 @@ def interval(search: Search, problem: Problem, settings: CommitmentSettings) -> 
         lp.limit("drawn", *drawn_mwh)
         rows = np.zeros(lp.row_upper.shape, dtype=bool)
         rows[lp.at.rows(ramp, "drawn", steps=slice(1, None))] = True
-        rows &= np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+        rows &= lp.in_force
         for earlier in (central, other):
             search.flat.write(replace(later, lp=lp), rows, earlier)
     return _weighted(search, np.array([1.0, 0.0, 0.0]), settings.gap)

@@ -44,8 +44,6 @@ def start_program(lp: Staircase, likely: Bools | bool = False) -> Program:
 def _limits_in_use(lp: Staircase) -> Bools:
     """Those of the running units and the devices. Reserve is cheap, so it finds nearly all of them
     in turn, and each would cost another solve."""
-    up, down, *_ = lp.at.coefficients.signed(len(lp.cost))
-    free = (lp.lower < lp.upper).ravel()
-    used: Bools = (up @ free > down @ free).reshape(lp.row_lower.shape)
+    used: Bools = lp.in_force & lp.at.coefficients.touching(lp.lower < lp.upper)
     used[lp.at.rows("line")] = False
-    return used & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
+    return used

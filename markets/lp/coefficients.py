@@ -155,6 +155,11 @@ class Coefficients:
             self._signed[steps] = up, down, up.T, down.T
         return self._signed[steps]
 
+    def touching(self, columns: Bools) -> Bools:
+        """(steps, rows): the written rows that hold any of the marked (steps, columns)."""
+        (up, down, *_), marks = self.signed(len(columns)), columns.ravel()
+        return np.asarray(up @ marks > down @ marks).reshape(len(columns), -1)
+
     def written(self, steps: int) -> sparse.csr_array:
         """All steps' coefficients but those of the dense rows."""
         if steps not in self._expanded:

@@ -60,7 +60,7 @@ class Flat:
         """A further copy, whose `shared` columns are those of the first."""
         own, index = lp.lower < lp.upper, np.zeros(lp.cost.shape, np.intp)
         scale = np.where(own, 1.0, lp.lower)
-        wanted = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
+        wanted = lp.in_force
         wanted &= ~lp.at.coefficients.is_dense
         if self.copies:  # rows on shared columns alone are there already
             index[shared], own[shared], private = self.copies[0].index[shared], False, 1 + 0 * scale

@@ -39,10 +39,8 @@ def shut_part(whole: Staircase, part: Staircase, solution: Solution) -> Staircas
     """The columns of `whole` that are fixed in `part`, at their reduced costs in its solution,
     under the rows that hold no other. Opening them saves `part` no more than it saves here."""
     shut = (part.lower == part.upper) & (whole.lower < whole.upper)
-    up, down, *_ = whole.at.coefficients.signed(len(shut))
-    marks = shut.ravel(), (part.lower < part.upper).ravel()
-    touched, mixed = (up @ each > down @ each for each in marks)
-    own = (touched & ~mixed).reshape(whole.row_lower.shape)
+    touching = whole.at.coefficients.touching
+    own = touching(shut) & ~touching(part.lower < part.upper)
     return Staircase(
         whole.at,
         np.where(shut, whole.cost - solution.worth, 0.0),

@@ -86,10 +86,14 @@ class Staircase:
         self.row_upper[where] += before
 
     @property
+    def in_force(self) -> Bools:
+        """(steps, rows): those that have a bound."""
+        return np.asarray(np.isfinite(self.row_lower) | np.isfinite(self.row_upper))
+
+    @property
     def links_steps(self) -> bool:
         """Whether any limit in force spans two steps."""
-        in_force = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
-        return bool((in_force & self.at.coefficients.linking).any())
+        return bool((self.in_force & self.at.coefficients.linking).any())
 
     def whole_matrix(self) -> sparse.csr_array:
         """Every coefficient of every step, without the pair limits."""

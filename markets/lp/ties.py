@@ -99,8 +99,7 @@ class Ties:
         target = np.clip(0.0, lower, upper) + beyond * size - now
         x, bounds = solution.x.copy(), _room(lower - now, upper - now)
         # The dense rows and the pairs join only once they are violated.
-        limited = np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)
-        further, pairs = limited & ~lp.at.coefficients.is_dense & ~self._reached, NO_PAIRS
+        further, pairs = lp.in_force & ~lp.at.coefficients.is_dense & ~self._reached, NO_PAIRS
         own = len(tight.rows)
         while True:
             rows = np.append(np.flatnonzero(further), tight.rows)
