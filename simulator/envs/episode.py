@@ -9,12 +9,23 @@ from numpy.typing import ArrayLike
 from agents.information.observation import Observation, StorageObservation
 from markets.errors import InputError
 from markets.system.case import Case
+from simulator.common.mesa_ids import freeing_models
 from simulator.config.cases import build_case, days_of, require_known
 from simulator.config.settings import Config
 from simulator.envs.policy import PolicyStrategy, Vector, encode, offer_of, orders_of
 from simulator.model import MarketModel
 
 REWARD_USD = 1000.0
+
+
+class _Told:
+    """A policy that gives the action it was last told. A function that looked the action up would
+    be shared by a copy of the environment, and would give it the original's."""
+
+    action: ArrayLike
+
+    def __call__(self, observation: Vector) -> ArrayLike:
+        return self.action
 
 
 class Episodes:
@@ -44,7 +55,8 @@ class Episodes:
             raise InputError("An environment needs at least one owner, and each only once.")
         for owner in self.owners:
             require_known("owners", "storage or thermal owner", owner, known)
-        self._kinds, self._actions = {o: known[o] for o in self.owners}, dict[str, ArrayLike]()
+        self._kinds = {owner: known[owner] for owner in self.owners}
+        self._policies = {owner: _Told() for owner in self.owners}
         self.reset(None)
 
     def reset(self, rng: np.random.Generator | None) -> None:
@@ -56,9 +68,10 @@ class Episodes:
             first = self._days[rng.integers(len(self._days) - self._length + 1)]
             settings |= {"start_day": first, "seed": int(rng.integers(2**31))}
         for owner, kind in self._kinds.items():
-            own = PolicyStrategy(lambda _, name=owner: self._actions[name])  # type: ignore[misc]
+            own = PolicyStrategy(self._policies[owner])
             settings.setdefault(f"{kind}_strategies", {})[owner] = own
-        self._model = MarketModel(self._config, **settings)
+        with freeing_models():
+            self._model = MarketModel(self._config, **settings)
 
     @property
     def over(self) -> bool:
@@ -80,7 +93,8 @@ class Episodes:
                 raise InputError(f"No action was given for {owner!r}.")
             seen: Any = self.seen(owner)
             (orders_of if isinstance(seen, StorageObservation) else offer_of)(actions[owner], seen)
-        self._actions = dict(actions)
+        for owner, policy in self._policies.items():
+            policy.action = actions[owner]
         self._model.step()
         assert self._model._record
         settlement, assets = self._model._record.cleared.settlement, self._model._assets

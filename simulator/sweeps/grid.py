@@ -14,12 +14,12 @@ from markets.errors import InputError
 from markets.readers import BUILT_IN
 from scenarios.errors import ScenarioError
 from simulator.common.files import json_digest
+from simulator.common.mesa_ids import freeing_models
 from simulator.config.dotted import flatten
 from simulator.config.fingerprints import NEWER
 from simulator.config.settings import Config, read_toml
 from simulator.config.unused import without_others_options, without_unread_options
 from simulator.model import MarketModel
-from simulator.sweeps.job import freeing_models
 from simulator.sweeps.replications import REPLICATION, check_replications, replicated
 
 Grid: TypeAlias = Mapping[str, Iterable[Any]]

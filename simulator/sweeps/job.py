@@ -8,19 +8,18 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import mesa
 import pandas as pd
 
 from agents.settings import is_custom
 from markets.errors import AuditError, InputError, SolveError
 from markets.system.case import Case
 from simulator.common.files import LOCK
+from simulator.common.mesa_ids import freeing_models
 from simulator.config.settings import Config
 from simulator.results.reader import Results
 from simulator.runner import run
@@ -143,15 +142,3 @@ def code_digest() -> str:
         for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
-
-
-@contextmanager
-def freeing_models() -> Iterator[None]:
-    """Mesa 3.3 keeps a model that failed or never ran for good, beside its counter of ids."""
-    counters = getattr(mesa.Agent, "_ids", {})
-    before = set(counters)
-    try:
-        yield
-    finally:
-        for model in set(counters) - before:
-            del counters[model]

@@ -1,4 +1,8 @@
+import copy
+import gc
+import pickle
 import re
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,3 +83,24 @@ def test_the_how_to_runs(tmp_path, monkeypatch):
     page = (Path(__file__).parents[3] / "docs" / "learning.md").read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), found := {})
     assert found["results"].summary["storage_discharged_mwh"] > 0
+
+
+@pytest.mark.parametrize("fork", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_obeys_its_own_action(fork):
+    env = StorageEnv(AT_COST, case=town())
+    env.reset(seed=1)
+    idle, sell = np.zeros(24), np.ones(24)
+    env.step(idle)
+    selling, idling = fork(env), fork(env)
+    earned = selling.step(sell)[-1]["profit_usd"]
+    assert earned == env.step(sell)[-1]["profit_usd"] > 0
+    assert idling.step(idle)[-1]["profit_usd"] == 0
+
+
+def test_a_reset_frees_the_unfinished_model():
+    env = StorageEnv(AT_COST, case=town())
+    env.step(np.zeros(24))
+    model = weakref.ref(env._episodes._model)
+    env.reset()
+    gc.collect()
+    assert model() is None
