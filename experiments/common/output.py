@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from markets.readers.paths import writing
+from simulator.common.spreadsheet import write_csv
 
 DPI = 200
 
@@ -36,8 +37,7 @@ def save_figure(figure: Figure, out: Path, name: str) -> None:
 
 def save_table(table: pd.DataFrame, out: Path, name: str) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    with writing(path := out / f"{name}.csv"):
-        table.to_csv(path, index=False)
+    write_csv(table, out / f"{name}.csv")
 
 
 def markdown(table: pd.DataFrame, style: str = ",.1f") -> list[str]:

@@ -1,6 +1,5 @@
 """What `gridbid scenarios` reads and writes: wind histories, settings and scenario tables."""
 
-import csv
 import os
 import re
 import warnings
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from markets.arrays import HOURS, Floats
@@ -21,11 +21,13 @@ from markets.readers.paths import writing
 from markets.system.validation import suggestion
 from scenarios import ScenarioSet, WindHistory
 from scenarios.history import METER_TOLERANCE
+from simulator.common.spreadsheet import csv_text
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
 # Probabilities that were rounded for a table, such as thirds to two places, are scaled back to one.
 ROUNDED_SUM = 0.011
+_ROWS_AT_ONCE = 1000  # of a file that is written, whose text may not fit in memory
 # Weather that is commonly logged beside power, by its name or its unit.
 _NOT_POWER = re.compile(
     r"speed|direction|temperature|pressure|humidity|^[uv]\d{2,3}$"
@@ -276,15 +278,15 @@ def write_table(
 ) -> None:
     """Each row is its labels and then its values. An older file stays until the new is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    table = pd.concat([pd.DataFrame(labels), pd.DataFrame(values)], axis="columns")
+    table.columns = list(header)
     # A pipe or a device is written to, and must not be replaced.
     direct = path.exists() and not path.is_file()
     draft = path if direct else path.resolve().with_name(f".{path.name}.{os.getpid()}.part")
     try:
         with writing(path), draft.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(header)
-            for label, row in zip(labels, values, strict=True):
-                writer.writerow([*label, *row.tolist()])
+            for first in range(0, len(table), _ROWS_AT_ONCE):
+                file.write(csv_text(table[first : first + _ROWS_AT_ONCE], header=first == 0))
         if not direct:
             draft.replace(path.resolve())
     finally:

@@ -13,15 +13,25 @@ _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
-    """Text that begins like a formula gets an apostrophe before it. Numbers stay numbers."""
-    table = table.copy(deep=False)
-    for column in table.columns:
-        if pd.api.types.is_string_dtype(table[column].dtype):
-            names = table[column].dropna().unique()
-            if risky := {name: f"'{name}" for name in names if _FORMULA.match(str(name))}:
-                table[column] = table[column].replace(risky)
+    """Every CSV file for a spreadsheet is made here. Text that begins like a formula gets an
+    apostrophe before it, in the header too. Numbers stay numbers."""
+    names = [_as_text(name) for name in table.columns]
+    table = table.set_axis(range(len(names)), axis="columns")  # two may have the same name
+    for place, column in table.items():
+        if column.dtype.kind in "OU":
+            risky = [cell for cell in column.dropna().unique() if _is_formula(cell)]
+            if risky:
+                table[place] = column.astype(object).replace(risky, list(map(_as_text, risky)))
     # With this line ending, a name that holds either half of it is quoted.
-    return str(table.to_csv(index=False, header=header, lineterminator="\r\n"))
+    return str(table.to_csv(index=False, header=names if header else False, lineterminator="\r\n"))
+
+
+def _is_formula(cell: object) -> bool:
+    return isinstance(cell, str) and _FORMULA.match(cell) is not None
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if _is_formula(cell) else cell
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

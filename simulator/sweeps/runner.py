@@ -150,7 +150,7 @@ def jobs_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
 def _write(folder: SweepFolder, points: Sequence[Point], report: bool) -> SweepResults:
     results = SweepResults(folder.path, points, folder.records)
     for name, table in ((TABLE, results.table), (MEANS, results.means)):
-        write_atomically(folder.path / name, table.to_csv(index=False).encode())
+        write_csv(table, folder.path / name)
     for name in ESTIMATES:
         write_csv(getattr(results, name), folder.path / f"{name}.csv")
     if report:
