@@ -68,21 +68,23 @@ def collect_bids(
 def _payoff(seen: StorageObservation, orders: Orders) -> float:
     """Today's profit as it would be settled, plus what the plan expects from tomorrow.
 
-    Charge that the plan did not foresee at midnight counts at the inventory price, so that an
-    owner gains nothing by selling what it meant to buy back.
+    Charge that the plan did not foresee at midnight counts at the day's median price at its bus,
+    or at `inventory_usd_mwh`, so that an owner gains nothing by selling what it meant to buy back.
     """
     stores = Stores(seen.devices, seen.network.grid.locate(each.bus for each in seen.devices))
 
-    def saleable_mwh(net_mw: Floats) -> float:
+    def saleable_mwh(net_mw: Floats) -> Floats:
         stored = stores.stored_mwh(np.maximum(-net_mw, 0.0), np.maximum(net_mw, 0.0))
-        return float(stored.sum(axis=0) @ stores.discharge_efficiency)
+        return np.asarray(stored.sum(axis=0) * stores.discharge_efficiency)
 
     outcome = seen.what_if(orders)
     payoff, unplanned = outcome.profit_usd, saleable_mwh(outcome.mw)
     if isinstance(orders, PlannedOrders):
         unplanned -= saleable_mwh(orders.plan.net_mw)
         payoff += orders.plan.objective_usd - orders.plan.profit_usd
-    return payoff + unplanned * seen.settings.inventory_usd_mwh
+    if seen.settings.inventory_usd_mwh is None:
+        return payoff + float(unplanned @ np.median(outcome.price_usd_mwh, axis=0))
+    return payoff + float(unplanned.sum()) * seen.settings.inventory_usd_mwh
 
 
 def _fingerprint(orders: Orders) -> bytes:

@@ -84,8 +84,11 @@ class StorageOwnerSettings(_OwnerSettings):
     price_margin_usd_mwh: float = Field(
         2.0, gt=0, le=1e5, description="Price limits lie at least this far beyond it."
     )
-    inventory_usd_mwh: float = Field(
-        20.0, ge=0, le=1e6, description="Value of stored energy in the adjusted profit."
+    inventory_usd_mwh: float | None = Field(
+        None,
+        ge=0,
+        le=1e6,
+        description="Value of stored energy in the adjusted profit. Default: the device's prices.",
     )
     exact: ExactSettings = Field(ExactSettings(), description="For the `exact` engine.")
 

@@ -44,16 +44,19 @@ _MEANS = ("mean_lmp_usd_mwh", "real_time_mean_lmp_usd_mwh")  # weighted by load
 
 
 def inventory_prices(config: Config, assets: Assets) -> Floats:
-    """(devices,): the value of stored energy in the adjusted profit."""
+    """(devices,): the stated value of stored energy, or NaN where the device's prices count."""
     owners = [device.owner for device in assets.storage]
-    return np.array([config.storage.of(owner).inventory_usd_mwh for owner in owners], dtype=float)
+    stated = [config.storage.of(owner).inventory_usd_mwh for owner in owners]
+    return np.array(stated, dtype=float)
 
 
 def adjusted_profit_usd(settlement: Settlement, inventory_usd_mwh: Floats) -> Floats:
     """(units,): profit with the change in stored energy counted."""
     profit = settlement.profit_usd
-    profit[settlement.final.market.assets.first_storage :] += (
-        settlement.stored_mwh * inventory_usd_mwh
+    profit[settlement.final.market.assets.first_storage :] += np.where(
+        np.isnan(inventory_usd_mwh),
+        settlement.stock_gain_usd,
+        settlement.stored_mwh * inventory_usd_mwh,
     )
     return profit
 

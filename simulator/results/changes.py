@@ -13,17 +13,22 @@ from simulator.config.dotted import flatten
 from simulator.config.fingerprints import NEWER, as_in_format_1, fingerprints
 from simulator.config.settings import Config
 from simulator.config.unused import without_unread_options
+from simulator.results.migrations import with_defaults_of
 from simulator.results.reader import CHECKPOINT, MANIFEST, first_format, read_manifest
+from simulator.results.schema import FORMAT_VERSION
 
 _STRATEGY = re.compile(r"(storage|thermal)(\.owners\..+)?\.(strategy|policy|options\..+)", re.S)
 _OWN_CODE = re.compile(r"the (?:code|strategy) of (.+)", re.S)
 
 
 def as_begun(config: Config, case: Case | None, *folders: Path) -> tuple[Config, Case | None]:
-    """A run of format 1 goes on without what was then ignored: whatever more today's readers find
-    in its case, and options on a built-in strategy."""
+    """A run goes on under the defaults with which it began. One of format 1 also goes on without
+    what was then ignored: whatever more today's readers find in its case, and options on a built-in
+    strategy."""
     begun = [f for f in folders if (f / MANIFEST).exists() and (f / CHECKPOINT).exists()]
-    if not any(first_format(read_manifest(folder)) == 1 for folder in begun):
+    version = min((first_format(read_manifest(each)) for each in begun), default=FORMAT_VERSION)
+    config = Config(**with_defaults_of(version, config._to_change()))
+    if version > 1:
         return config, case
     case = case or load_case(config.case, **config.reading.model_dump())
     newer = [key.removeprefix(NEWER) for key in fingerprints(case) if key.startswith(NEWER)]

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from simulator.config.dotted import assign, flatten
+from simulator.config.settings import Config
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS
 
 
@@ -23,6 +25,7 @@ class Migration:
     columns: Mapping[str, Any]  # by "table.column", where the table may hold a *
     figures: Mapping[str, Any]  # of `daily`, the summary and the checkpoint's totals at once
     state: Mapping[str, Any]  # by dotted path in the checkpoint's state, where a step may be *
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # of settings, where they changed
 
 
 _CLEARING_1 = {
@@ -56,6 +59,55 @@ _TABLES_1 = {
     "rivalry": "owner status rounds gain_usd",
     "events": "kind unit value",
 }
+_CLEARING_2 = {
+    "prices": "hour bus lmp_usd_mwh energy_usd_mwh congestion_usd_mwh",
+    "dispatch": "hour unit kind bus mw",
+    "flows": "hour line flow_mw limit_mw shadow_usd_mwh",
+    "storage": "hour storage charge_mw discharge_mw soc_mwh value_usd_mwh",
+    "orders": "hour unit side mw price_usd_mwh open_mw",
+    "order_steps": "hour unit side step from_mw rise_usd_mwh",
+    "unserved": "hour bus lost_mw flexible_mw surplus_mw",
+    "binding": "hour kind name shadow_usd_mwh contingency",
+    "charge_limits": "storage least_tonight_mwh most_tonight_mwh",
+    "reserve_prices": "hour product requirement_mw shortfall_mw price_usd_mw",
+    "reserve_awards": "hour product unit mw",
+    "reserve_offers": "hour product unit mw price_usd_mw",
+    "reserve_limits": "hour limit unit shadow_usd",
+    "commitment": "hour unit on cost_usd",
+}
+_TABLES_2 = {
+    **_CLEARING_2,
+    **{f"real_time_{name}": f"{columns} minute" for name, columns in _CLEARING_2.items()},
+    "real_time_charge_limits": _CLEARING_2["charge_limits"],
+    "real_time_foreseen": "hour unit shadow_usd_mwh minute",
+    "revenue": "unit source usd",
+    "offers": "unit multiplier",
+    "hourly_offers": "hour unit multiplier withheld_mw",
+    "ledger": "owner kind revenue_usd cost_usd profit_usd adjusted_profit_usd real_time_usd "
+    "uplift_usd reserve_usd valued_profit_usd",
+    "wear": "storage life_used wear_usd",
+    "mitigated": "unit rule hours asked_usd_mwh reference_usd_mwh withheld_mwh",
+    "plant_offers": "hour unit mw",
+    "outages": "hour unit available_mw",
+    "daily": "production_cost_usd load_payment_usd congestion_rent_usd thermal_profit_usd "
+    "wind_profit_usd other_profit_usd storage_profit_usd storage_profit_adjusted_usd "
+    "uplift_usd slack_cost_usd load_mwh lost_load_mwh flexible_load_mwh surplus_mwh "
+    "wind_mwh curtailed_mwh storage_charged_mwh storage_discharged_mwh congested_hours "
+    "mean_lmp_usd_mwh real_time_mean_lmp_usd_mwh reserve_payment_usd "
+    "reserve_shortfall_mwh storage_wear_usd storage_profit_valued_usd co2_t",
+    "plans": "owner engine status planned_profit_usd objective_usd bound_usd",
+    "commitment_solves": "status objective_usd bound_usd",
+    "scenarios": "scenario probability hour farm mw",
+    "wind_fan": "level hour mw",
+    "beliefs": "owner unit multiplier",
+    "believed_hourly_offers": "owner hour unit multiplier withheld_mw",
+    "believed_orders": "owner about hour unit side mw price_usd_mwh",
+    "believed_reserve_offers": "owner hour product unit mw price_usd_mw",
+    "believed_commitment": "owner hour unit on",
+    "believed_dispatch": "owner storage",
+    "rivalry": "owner status rounds gain_usd",
+    "events": "kind unit value",
+}
 
 # By the version that each starts from.
 MIGRATIONS = {
@@ -81,6 +133,13 @@ MIGRATIONS = {
             "midnight.turns": lambda midnight: [[mwh] for mwh in midnight["soc_mwh"]],
         },
     ),
+    2: Migration(
+        _TABLES_2,
+        columns={},
+        figures={},
+        state={},
+        defaults={"storage.inventory_usd_mwh": 20.0},
+    ),
 }
 
 
@@ -90,6 +149,16 @@ def stored_columns(name: str, version: int) -> list[str]:
         return list(SCHEMAS[name].names)
     columns = MIGRATIONS[version].tables.get(name)
     return ["day", *columns.split()] if columns else []
+
+
+def with_defaults_of(version: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings, in which one that is left at its default takes the one of that format."""
+    given, today = flatten(settings), flatten(Config().to_dict())
+    then: dict[str, Any] = {}
+    for step in reversed(_steps(version)):
+        then |= step.defaults
+    unset = [key for key in then if given.get(key, today[key]) == today[key]]
+    return assign(settings, {key: then[key] for key in unset})
 
 
 def upgrade_table(name: str, table: pa.Table, version: int) -> pa.Table:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from simulator.config.settings import Config
 from simulator.summary import DAILY
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _CLEARING = {
     "prices": "hour bus lmp_usd_mwh energy_usd_mwh congestion_usd_mwh",

@@ -1,5 +1,6 @@
 """A sweep's folder. A point's own folder appears whole or not at all."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,15 @@ MARKER, POINTS, RECORD = "sweep.json", "points", "point.json"
 TABLE, MEANS, REPORT = "sweep.csv", "means.csv", "report.html"
 ESTIMATES = ("comparison", "owners", "differences")  # each a CSV file
 FORMAT_VERSION = 1
+
+
+def first_format_in(path: Path) -> int:
+    """The format of the oldest point in a sweep's folder."""
+    versions = [schema.FORMAT_VERSION]
+    for record in (path / POINTS).glob(f"*/{RECORD}"):
+        with suppress(InputError):  # a damaged point counts as missing
+            versions.append(read_json(record).get("format_version", 1))
+    return min(each for each in versions if each in range(1, schema.FORMAT_VERSION + 1))
 
 
 class SweepFolder:

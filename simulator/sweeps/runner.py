@@ -16,9 +16,10 @@ from simulator.common.spreadsheet import write_csv
 from simulator.config.dotted import assign, flatten
 from simulator.config.settings import Config
 from simulator.results.concerns import ResultWarning
-from simulator.results.schema import SCHEMAS
+from simulator.results.migrations import with_defaults_of
+from simulator.results.schema import FORMAT_VERSION, SCHEMAS
 from simulator.sweeps.cluster import Jobs, refuse_unguarded_script, run_jobs
-from simulator.sweeps.folder import ESTIMATES, MEANS, REPORT, TABLE, SweepFolder
+from simulator.sweeps.folder import ESTIMATES, MEANS, REPORT, TABLE, SweepFolder, first_format_in
 from simulator.sweeps.grid import Dotted, Grid, Point, check_points, combine, read_sweep
 from simulator.sweeps.job import Job, Outcome, code_digest, custom_strategies
 from simulator.sweeps.outcome import SweepResults
@@ -50,7 +51,8 @@ def sweep(
     refuse_unguarded_script()
     check_options(workers, scheduler, resume, overwrite)
     tables = _tables(keep)
-    checked = _points(config, grid, points, settings or {}, replications)
+    version = first_format_in(user_path(out)) if resume else FORMAT_VERSION
+    checked = _points(config, grid, points, settings or {}, replications, version)
     with sole_writer(user_path(out)):
         folder = SweepFolder(user_path(out), tables, resume, overwrite)
         runs = {point.key: point for point in checked}
@@ -105,7 +107,9 @@ def _points(
     points: Any,
     settings: Dotted,
     replications: int | None,
+    version: int,
 ) -> list[Point]:
+    """Under the defaults of the format `version`, in which the sweep began."""
     if isinstance(config, Config):
         base, home = config._to_change(), Path()
     elif isinstance(config, str | Path):
@@ -123,9 +127,8 @@ def _points(
     for key in flatten(settings):
         if all(key in point for point in asked):
             raise InputError(f"{key} is swept, so setting it for every point would do nothing.")
-    return check_points(
-        assign(base, settings), asked, home, 1 if replications is None else replications
-    )
+    base = with_defaults_of(version, assign(base, settings))
+    return check_points(base, asked, home, 1 if replications is None else replications)
 
 
 def jobs_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:

@@ -79,11 +79,12 @@ def grown(monkeypatch):
     monkeypatch.setattr(store, "day_rows", rows)
 
 
-@pytest.mark.parametrize("name", [name for name in SCHEMAS if stored_columns(name, 1)])
-def test_every_new_column_has_its_line_in_the_migration(name):
-    schema = pa.schema([SCHEMAS[name].field(column) for column in stored_columns(name, 1)])
-    row = pa.table({column: ["1"] for column in schema.names}).cast(schema)
-    assert upgrade_table(name, row, 1).schema == SCHEMAS[name]
+@pytest.mark.parametrize("version", MIGRATIONS)
+def test_every_new_column_has_its_line_in_the_migration(version):
+    for name in MIGRATIONS[version].tables:
+        schema = pa.schema([SCHEMAS[name].field(each) for each in stored_columns(name, version)])
+        row = pa.table({column: ["1"] for column in schema.names}).cast(schema)
+        assert upgrade_table(name, row, version).schema == SCHEMAS[name]
 
 
 def test_every_new_figure_and_key_of_the_state_has_its_line_in_the_migration(old):
@@ -101,6 +102,7 @@ def test_a_line_gives_a_value_or_a_function_of_the_old_row(monkeypatch):
         state={"thermal.*.seen": [], "top": 1},
     )
     monkeypatch.setitem(MIGRATIONS, 1, step)
+    monkeypatch.setattr("simulator.results.migrations.FORMAT_VERSION", 2)
     assert upgrade_summary({"load_mwh": 3}, 1) == {"load_mwh": 3, "twice": 6}
     assert upgrade_state({"totals": {"load_mwh": 3}, "thermal": {"a": {}, "b": None}}, 1) == {
         "totals": {"load_mwh": 3, "twice": 6},
