@@ -2,11 +2,8 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from markets.analysis.checks import USD
 from markets.arrays import Bools
-from markets.operation.real_time.starts import notice_h
 from markets.operation.settlement import Settlement
 from markets.system.case import Generator
 
@@ -45,7 +42,7 @@ def _walk(
             cost_usd += data.startup_usd[min(-hours, len(data.startup_usd)) - 1]
             if -hours < data.min_down_h:
                 faults.append(f"starts in hour {hour}, within its minimum down-time")
-            if not planned[hour] and hour < notice_h(np.array(data.min_up_h)):
+            if not planned[hour] and hour < data.needed_notice_h:
                 faults.append(f"starts in hour {hour} without its notice")
         elif not running and hours > 0:
             cost_usd += data.shutdown_usd

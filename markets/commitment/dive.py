@@ -40,8 +40,8 @@ class Commitment:
 
 def units_of(market: Market, hours_on: Floats | Ints) -> Sequence[Unit]:
     """The market's generators, with their ramps over one of its steps."""
-    scale = market.settings.ramp_scale * market.step_h if market.settings.ramps else None
-    return units_from(market.generators, scale, market.initial_mw, hours_on)
+    scale = market.settings.ramp_scale if market.settings.ramps else None
+    return units_from(market.generators, scale, market.initial_mw, hours_on, step_h=market.step_h)
 
 
 def relaxation(

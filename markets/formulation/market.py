@@ -261,10 +261,17 @@ class Market:
     def ramp_limits_mw(self) -> tuple[Floats, Floats]:
         """The most that output may rise and fall into each step, each (steps, generators)."""
         fleet, (up, down) = self.assets.fleet, self._ramps_mw()
-        if self.on is not None:  # a unit can always start to, and stop from, its minimum output
-            up = np.where(self.on[1:] & ~self.on[:-1], np.maximum(up, fleet.pmin_mw), up)
-            down = np.where(self.on[:-1] & ~self.on[1:], np.maximum(down, fleet.pmin_mw), down)
+        if self.on is not None:
+            starting, stopping = self.on[1:] & ~self.on[:-1], self.on[:-1] & ~self.on[1:]
+            up = np.where(starting, self.switching_ramp_mw(fleet.startup_ramp_mw, up), up)
+            down = np.where(stopping, self.switching_ramp_mw(fleet.shutdown_ramp_mw, down), down)
         return up, down
+
+    def switching_ramp_mw(self, stated_mw: Floats, usual_mw: Floats) -> Floats:
+        """The most output just after a start, or before a stop: never less than the minimum."""
+        if self.settings.ramps:
+            usual_mw = np.where(np.isnan(stated_mw), usual_mw, stated_mw * self.settings.ramp_scale)
+        return np.maximum(usual_mw, self.assets.fleet.pmin_mw)
 
     @property
     def demand(self) -> Demand:

@@ -41,17 +41,13 @@ class Unit:
     ramp_down_mw: float
     start_mw: float  # the most output plus reserve in the hour of a start
     stop_mw: float  # likewise, in the hour before a stop
+    last_mw: float  # the most output from which the unit can stop
     initial_mw: float  # NaN: the first hour has no ramp limit
     initial_h: float
 
     @property
     def range_mw(self) -> float:
         return self.pmax_mw - self.pmin_mw
-
-    @property
-    def last_mw(self) -> float:
-        """The most output from which the unit can stop."""
-        return min(self.stop_mw, self.pmin_mw + self.ramp_down_mw)
 
     @property
     def held_h(self) -> float:
@@ -74,8 +70,9 @@ def units_from(
     initial_mw: Floats,
     initial_h: Floats | Ints,
     rules: Sequence[UnitRules] | None = None,
+    step_h: float = 1.0,
 ) -> tuple[Unit, ...]:
-    """A step's ramp is the hourly one times `ramp_scale`, or unlimited if that is None."""
+    """Every ramp limit is multiplied by `ramp_scale`, or lifted if that is None."""
     return tuple(
         _unit(
             own,
@@ -83,6 +80,7 @@ def units_from(
             float(initial_mw[at]),
             float(initial_h[at]),
             rules[at] if rules else None,
+            step_h,
         )
         for at, own in enumerate(generators)
     )
@@ -94,14 +92,23 @@ def _unit(
     initial_mw: float,
     initial_h: float,
     rules: UnitRules | None,
+    step_h: float,
 ) -> Unit:
     data = generator.commitment or _ALWAYS_ON
     switchless = generator.commitment is None or generator.floor_mw < 0
     pmin = generator.floor_mw if switchless else max(generator.floor_mw, data.pmin_mw)
     up, down = (
-        inf if ramp_scale is None else ramp * ramp_scale
+        inf if ramp_scale is None else ramp * (ramp_scale * step_h)
         for ramp in (generator.ramp_up_mw_h, generator.ramp_down_mw_h)
     )
+    if rules is None:
+        start_mw = max(_switching_ramp_mw(data.startup_ramp_mw, ramp_scale, up), pmin)
+        stop_mw = last_mw = max(_switching_ramp_mw(data.shutdown_ramp_mw, ramp_scale, down), pmin)
+    else:
+        start_mw, stop_mw = min(rules.startup_mw, pmin + up), rules.shutdown_mw
+        last_mw = min(stop_mw, pmin + down)
+    if isnan(initial_mw) and initial_h < 0 and data.startup_ramp_mw is not None:
+        initial_mw = 0.0  # so that the stated limit holds for a start in the first step too
     unit = Unit(
         data=data,
         must_run=switchless or generator.floor_mw > 0 or (rules is not None and rules.must_run),
@@ -109,14 +116,21 @@ def _unit(
         pmax_mw=generator.pmax_mw,
         ramp_up_mw=up,
         ramp_down_mw=down,
-        start_mw=max(up, pmin) if rules is None else min(rules.startup_mw, pmin + up),
-        stop_mw=max(down, pmin) if rules is None else rules.shutdown_mw,
+        start_mw=start_mw,
+        stop_mw=stop_mw,
+        last_mw=last_mw,
         initial_mw=initial_mw,
         initial_h=max(initial_h, 1) if switchless else initial_h,
     )
     if fault := _data_fault(generator, unit) or _state_fault(unit):
         raise InputError(f"Generator '{generator.name}' {fault}.")
     return unit
+
+
+def _switching_ramp_mw(stated_mw: float | None, ramp_scale: float | None, usual_mw: float) -> float:
+    if stated_mw is None or ramp_scale is None:
+        return usual_mw
+    return stated_mw * ramp_scale
 
 
 def _data_fault(generator: Generator, unit: Unit) -> str | None:

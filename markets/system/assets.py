@@ -6,7 +6,7 @@ import numpy as np
 
 from markets.arrays import Bools, Floats, Ints, protect
 from markets.settings import ConnectionSettings
-from markets.system.case import Case, Generator, Plant, Storage, capacity_of
+from markets.system.case import Case, CommitmentData, Generator, Plant, Storage, capacity_of
 from markets.system.connections import Connections
 from markets.system.schedule import padded
 
@@ -28,6 +28,10 @@ class Fleet:
         )
         self.ramp_up_mw_h = np.array([unit.ramp_up_mw_h for unit in units], dtype=float)
         self.ramp_down_mw_h = np.array([unit.ramp_down_mw_h for unit in units], dtype=float)
+        data = [unit.commitment or CommitmentData() for unit in units]
+        # NaN where the case does not state them.
+        self.startup_ramp_mw = np.array([each.startup_ramp_mw for each in data], dtype=float)
+        self.shutdown_ramp_mw = np.array([each.shutdown_ramp_mw for each in data], dtype=float)
         self.initial_mw = np.array([unit.initial_mw for unit in units], dtype=float)  # NaN: free
         counts = [len(unit.block_mw) for unit in units]
         self.block_unit: Ints = np.repeat(np.arange(len(units)), counts)

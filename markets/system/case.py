@@ -15,6 +15,9 @@ from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_
 from markets.system.grid import Grid
 from markets.system.schedule import Outage, Schedule
 
+# A minimum up-time of at most so many hours, and the notice that goes with it.
+_USUAL_NOTICE_H = ((2, 0.0), (4, 1.0), (7, 2.0), (inf, inf))
+
 
 @dataclass(frozen=True)
 class CommitmentData:
@@ -27,6 +30,18 @@ class CommitmentData:
     startup_usd: tuple[float, ...] = (0.0,)  # after 1, 2, ... hours off; the last holds beyond
     initial_h: int = -1000  # hours on (+) or off (-) before the first day
     shutdown_usd: float = 0.0
+    # The most output in the step of a start, and in the step before a stop.
+    # None: the minimum output or one step's ramp, whichever is more.
+    startup_ramp_mw: float | None = None
+    shutdown_ramp_mw: float | None = None
+    notice_h: float | None = None  # for a start in real time; None: by the minimum up-time
+
+    @property
+    def needed_notice_h(self) -> float:
+        """How long before it runs the unit must be told of a start in real time."""
+        if self.notice_h is not None:
+            return self.notice_h
+        return next(notice for up_to_h, notice in _USUAL_NOTICE_H if self.min_up_h <= up_to_h)
 
 
 @dataclass(frozen=True)

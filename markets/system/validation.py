@@ -165,6 +165,7 @@ def _generator_faults(unit: Generator) -> Faults:
         )
     if unit.commitment is not None:
         yield from _commitment_faults(unit.commitment, unit.pmax_mw)
+        yield from _start_and_stop_faults(unit.commitment, unit.floor_mw)
 
 
 def _block_faults(unit: Generator) -> Faults:
@@ -197,6 +198,16 @@ def _commitment_faults(data: CommitmentData, pmax_mw: float) -> Faults:
     for number, (warmer, cost) in enumerate(pairwise((0.0, *data.startup_usd)), start=1):
         why = "start-up costs may not be negative, nor fall with the hours off"
         yield from number_faults(f"startup{number}_usd", cost, least=warmer, why=why)
+
+
+def _start_and_stop_faults(data: CommitmentData, floor_mw: float) -> Faults:
+    least_mw = max(floor_mw, data.pmin_mw if isinstance(data.pmin_mw, Real) else 0.0)
+    for field in ("startup_ramp_mw", "shutdown_ramp_mw"):
+        if (mw := getattr(data, field)) is not None:
+            why = "a unit starts to, and stops from, at least its minimum output"
+            yield from number_faults(field, mw, least=least_mw, why=why, unlimited=True)
+    if data.notice_h is not None:
+        yield from number_faults("notice_h", data.notice_h, least=0, unlimited=True)
 
 
 def _storage_faults(device: Storage) -> Faults:

@@ -13,12 +13,6 @@ from markets.formulation.units import each, starts
 from markets.operation.clearing import Clearing
 
 
-def notice_h(min_up_h: Floats) -> Floats:
-    """How long before it runs a unit must be told. Cases do not say, so it follows from the
-    minimum up-time, and a unit with eight hours or more cannot be started within the day."""
-    return np.array([0.0, 1.0, 2.0, np.inf])[np.searchsorted([2, 4, 7.99], min_up_h)]
-
-
 class Schedule:
     """The day's commitment, by the hour. What is not yet firm may be revised."""
 
@@ -32,7 +26,7 @@ class Schedule:
             np.ceil(each(self._units, f"data.min_{way}_h")).astype(np.intp)
             for way in ("up", "down")
         )
-        self._notice_h = notice_h(self._up_h.astype(float))
+        self._notice_h = np.ceil(each(self._units, "data.needed_notice_h"))
         self._no_load_usd_h = each(self._units, "data.no_load_usd_h")
         self._hottest_usd = np.array([unit.data.startup_usd[0] for unit in self._units])
 
@@ -93,13 +87,14 @@ class Schedule:
 
     def wait_for_ramps(self, market: Market, step: int) -> None:
         """Put off each stop that a unit could not reach from its output before this step."""
-        per_hour, pmin_mw = round(1 / market.step_h), market.assets.fleet.pmin_mw
+        per_hour, fleet = round(1 / market.step_h), market.assets.fleet
         if not market.settings.ramps:
             return
-        fall_mw = market.assets.fleet.ramp_down_mw_h * market.settings.ramp_scale * market.step_h
+        fall_mw = fleet.ramp_down_mw_h * market.settings.ramp_scale * market.step_h
+        last_mw = market.switching_ramp_mw(fleet.shutdown_ramp_mw, fall_mw)
         with np.errstate(invalid="ignore", divide="ignore"):
-            steps = (market.initial_mw - np.maximum(fall_mw, pmin_mw) - 1e-8) / fall_mw
-        steps = np.ceil(np.nan_to_num(steps))
+            above_mw = market.initial_mw - last_mw - 1e-8
+            steps = np.where(above_mw > 0, np.maximum(np.ceil(above_mw / fall_mw), 1), 0)
         if market.conditions.sudden is not None:
             steps[market.conditions.sudden] = 0
         hours = np.arange(HOURS)[:, None]

@@ -16,6 +16,7 @@ from markets.system.grid import Line, Link
 
 _ROUNDED_SHARE = 0.02  # of a unit, past which its blocks are wrong and not just rounded
 _COMMITMENT_NUMBERS = [f.name for f in fields(CommitmentData) if f.name != "startup_usd"]
+RARE_COMMITMENT_NUMBERS = ("shutdown_usd", "startup_ramp_mw", "shutdown_ramp_mw", "notice_h")
 FUEL_NUMBERS = (
     "included_fuel_usd_mmbtu",
     "no_load_mmbtu_h",
@@ -60,7 +61,7 @@ class Items:
             *FUEL_NUMBERS,
         }
         self.tolerated |= {"heat_rate_mmbtu_mwh", "heat_rate1_mmbtu_mwh"}
-        self.tolerated |= {"startup_mmbtu", "startup1_mmbtu", "shutdown_usd"}
+        self.tolerated |= {"startup_mmbtu", "startup1_mmbtu", *RARE_COMMITMENT_NUMBERS}
 
     def names(self, column: str | None = None) -> list[str]:
         names = self.table.text(column or self.key, required=column is None)

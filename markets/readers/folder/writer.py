@@ -16,7 +16,12 @@ from pyarrow import csv as arrow_csv
 from markets.arrays import Floats, Ints
 from markets.errors import InputError
 from markets.readers.folder import real_time
-from markets.readers.folder.items import FUEL_NUMBERS, STORAGE_NUMBERS, equal_blocks
+from markets.readers.folder.items import (
+    FUEL_NUMBERS,
+    RARE_COMMITMENT_NUMBERS,
+    STORAGE_NUMBERS,
+    equal_blocks,
+)
 from markets.readers.folder.reader import FILES, LISTS, OUTAGES, SCHEDULES, SERIES, SETTINGS_FILE
 from markets.readers.folder.schedules import OUTAGE_COLUMNS
 from markets.readers.paths import user_path, writing
@@ -25,7 +30,7 @@ from markets.readers.tabular.layout import DELIMITERS
 from markets.readers.tabular.spelling import plain_names
 from markets.system.actuals import Recording
 from markets.system.alignment import aligned
-from markets.system.case import Case, Generator, Storage
+from markets.system.case import Case, CommitmentData, Generator, Storage
 from markets.system.validation import check_case
 
 Record = dict[str, Any]
@@ -156,10 +161,15 @@ def _generator_records(units: Sequence[Generator]) -> list[Record]:
     sizes = [unit.block_mw if top is None else () for unit, top in zip(units, tops, strict=True)]
     startups = [unit.commitment.startup_usd if unit.commitment else () for unit in units]
     committed = [asdict(unit.commitment) if unit.commitment else {} for unit in units]
+    unstated = [
+        name
+        for name in RARE_COMMITMENT_NUMBERS
+        if all(data[name] == getattr(CommitmentData, name) for data in committed if data)
+    ]
     commitment_columns = [
         name
         for name in max(committed, key=len, default={})
-        if name != "startup_usd" and (name != "shutdown_usd" or any(c.get(name) for c in committed))
+        if name not in ("startup_usd", *unstated)
     ]
     columns: dict[str, Sequence[Any]] = {
         "generator": [unit.name for unit in units],
