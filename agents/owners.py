@@ -21,7 +21,7 @@ from agents.information.observation import (
 )
 from agents.information.public import PublicInformation
 from agents.information.real_time import Position, RealTimeObservation
-from agents.protocols import Statement, StorageStrategy, Strategy, ThermalStrategy
+from agents.protocols import Stateless, Statement, StorageStrategy, Strategy, ThermalStrategy
 from agents.saved_state import pack, unpack
 from agents.settings import StorageOwnerSettings
 from markets.arrays import HOURS, Floats, Ints
@@ -208,9 +208,13 @@ class StorageAgent(Owner[StorageStrategy]):
         return owners_orders(orders, self._specs, day, self._products, plants=self._plants)
 
     def trader(self, ahead: Clearing, ask_strategy: bool = True) -> StepOrders:
-        """How the owner bids in each step of a rolling market, after this day-ahead result."""
-        position = Position(ahead, self.devices, self.settings)
-        own = getattr(self.strategy, "bid_real_time", None) if ask_strategy else None
+        """How the owner bids in each step of a rolling market, after this day-ahead result.
+
+        A day that is only imagined does not ask a user's strategy, which would remember it.
+        """
+        position, own = Position(ahead, self.devices, self.settings), None
+        if ask_strategy or isinstance(self.strategy, Stateless):
+            own = getattr(self.strategy, "bid_real_time", None)
 
         def bid(
             window: Market, soc_mwh: Floats, last_usd_mwh: Floats | None

@@ -30,15 +30,19 @@ def within_the_rule(
     def outcome(mw: Floats, prices: Floats) -> tuple[float, Floats, bool]:
         cleared = beliefs.clear(ordering.orders(mw, prices, settings.margin))
         taken = bool(cleared.limits.tracked[beliefs.devices].any())
-        return Settlement(cleared).profit_usd[units].sum(), cleared.storage_mw, taken
+        # Energy and reserve yield together, or a step could be beyond the owner's connection.
+        awarded_mw, held_mw = mw.copy(), cleared.reserve_mw[..., units[: len(beliefs.devices)]]
+        awarded_mw[:, own] = cleared.storage_mw[:, beliefs.devices]
+        if beliefs.reserves:
+            awarded_mw[:, ordering.position.reserves] = held_mw.reshape(len(mw), -1)
+        return Settlement(cleared).profit_usd[units].sum(), awarded_mw, taken
 
     best_usd, imposed_mw, taken = outcome(*secured)
     if not taken:
         return secured, plan
     best = secured
     for share in _YIELDS:
-        mw = secured[0].copy()
-        mw[:, own] += share * (imposed_mw[:, beliefs.devices] - mw[:, own])
+        mw = secured[0] + share * (imposed_mw - secured[0])
         tried = mw, ordering.prices(mw)
         usd, _, taken = outcome(*tried)
         if usd > best_usd:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from agents.information.observation import StorageObservation
+from agents.information.real_time import RealTimeObservation
 from agents.protocols import Stateless, StorageStrategy
 from markets.formulation.orders import Orders
 
@@ -10,6 +11,9 @@ from markets.formulation.orders import Orders
 class Idle(Stateless):
     def bid(self, observation: StorageObservation) -> Orders:
         return Orders.idle(len(observation.devices))
+
+    def bid_real_time(self, observation: RealTimeObservation) -> Orders:
+        return Orders.idle(len(observation.devices), observation.steps)
 
 
 class Competitive(Stateless):

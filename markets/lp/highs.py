@@ -24,6 +24,7 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "simplex_dual_edge_weight_strategy": 1,
     "simplex_strategy": 0,  # primal where only the costs have changed
 }
+_DUAL_SIMPLEX = 1  # the primal one can go in circles, and from cold would only do so again
 
 
 class InfeasibleError(SolveError):
@@ -160,17 +161,18 @@ class Highs:
     def solve(self, recast: Callable[[], None] | None = None) -> tuple[Floats, Floats]:
         """The optimal column values and row duals; anything short of an optimum raises.
 
-        After numerical trouble it starts afresh and with scaling, once `recast` has had the chance
-        to put the program into a sounder form.
+        After numerical trouble it starts afresh, with scaling and by the dual simplex, once
+        `recast` has had the chance to put the program into a sounder form.
         """
         status = self._run()
         if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible):
             record("second_attempt", self._highs.modelStatusToString(status))
             self._highs.clearSolver()
-            self.set_options(simplex_scale_strategy=2)
+            self.set_options(simplex_scale_strategy=2, simplex_strategy=_DUAL_SIMPLEX)
             if recast:
                 recast()
             status = self._run()
+            self.set_options(simplex_strategy=_OPTIONS["simplex_strategy"])
         if status != HighsModelStatus.kOptimal:
             raise self._failure(status)
         solution = self._highs.getSolution()

@@ -18,6 +18,7 @@ from markets.lp.staircase import FIRST, LAST, Solution
 
 ROUND_LIMIT = 200
 _TOLERANCE_USD = 0.01
+_EMPTY_MWH = 1e-7  # a charge below the solver's own tolerance sends its simplex in circles
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class OpeningCharge:
         )
 
     def set(self, soc_mwh: Floats) -> None:
+        soc_mwh = np.where(np.abs(soc_mwh) < _EMPTY_MWH, 0.0, soc_mwh)
         if self._soc_mwh != soc_mwh.tobytes():
             self._program.set_equalities(self._rows, soc_mwh)
             self._soc_mwh = soc_mwh.tobytes()
