@@ -15,13 +15,8 @@ from markets.arrays import HOURS, Floats
 from markets.readers.assembly import Source, open_table, place_problems
 from markets.readers.folder import real_time
 from markets.readers.folder.items import Items
-from markets.readers.folder.schedules import (
-    OUTAGE_COLUMNS,
-    TIME_COLUMNS,
-    CaseClock,
-    read_outages,
-    read_schedule,
-)
+from markets.readers.folder.schedules import OUTAGE_COLUMNS, read_outages, read_schedule
+from markets.readers.tabular.case_clock import CaseClock
 from markets.readers.tabular.clock import Calendar
 from markets.readers.tabular.files import locate, read_text
 from markets.readers.tabular.findings import Findings
@@ -213,20 +208,25 @@ class _Folder:
     def _with_schedules(self, case: Case) -> Case:
         if not self.timelines:  # the series have problems, so no time can be placed
             return case
-        first_number = self.timelines[0][1].first_number or 0
-        clock = CaseClock(case.start, first_number, len(case.load_mw), self.calendar.date_order)
-        units = Names(unit.name for unit in case.units)
+        clock = CaseClock(
+            start=case.start,
+            hours=len(case.load_mw),
+            first_number=self.timelines[0][1].first_number,
+            calendar=self.calendar,
+            series=next((line.clock for _, line in self.timelines if line.start), None),
+        )
+        units = [unit.name for unit in case.units]
         known = {
-            "fuel_prices": Names(unit.fuel for unit in case.generators),
+            "fuel_prices": [unit.fuel for unit in case.generators if unit.fuel],
             "unit_limits": units,
-            "line_ratings": Names(branch.name for branch in case.grid.branches),
+            "line_ratings": [branch.name for branch in case.grid.branches],
         }
         parts: dict[str, Any] = {}
         if (table := self._optional(OUTAGES, OUTAGE_COLUMNS)) is not None:
-            parts["outages"], self.sources["outages"] = read_outages(table, units, clock)
+            parts["outages"], self.sources["outages"] = read_outages(table, Names(units), clock)
         for part, file in SCHEDULES.items():
-            table = self._optional(file, TIME_COLUMNS)
-            if table is not None and (read := read_schedule(table, known[part], clock)):
+            table = self._optional(file, (*header_marks(known[part]), "month", "day"))
+            if table is not None and (read := read_schedule(table, Names(known[part]), clock)):
                 parts[part], self.sources[part] = read
         return replace(case, **parts)
 

@@ -14,17 +14,11 @@ from markets.readers.tabular.spelling import header_key
 from markets.readers.tabular.stamps import DAY_S, ZONE_OFFSETS_S, DateOrder, Edge, parse_stamp
 from markets.readers.tabular.table import Table
 from markets.readers.tabular.time_columns import TIME_HEADERS, TimeColumns, edge_of, in_utc
-from markets.readers.tabular.written import Written, read_stamps, read_written
+from markets.readers.tabular.written import Written, on_the_clock, read_stamps, read_written
 from markets.readers.tabular.zones import Clock, moment_of, usual_step_s
 
 SPREADSHEET_DAY_0 = date(1899, 12, 30).toordinal()
-_COUNT = re.compile(r"-?\d{1,7}([.,]\d+)?([eE][-+]?\d+)?")
-# Headers that name both halves of a zone's year, as in "MTU (CET/CEST)".
-_HEADER_ZONES = {
-    "cetcest": "Europe/Brussels",
-    "eeteest": "Europe/Athens",
-    "wetwest": "Europe/Lisbon",
-}
+COUNT = re.compile(r"-?\d{1,7}([.,]\d+)?([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -53,25 +47,48 @@ class Calendar:
 
 def read_clock(table: Table, time: TimeColumns, calendar: Calendar) -> Clock | None:
     """None if the times have problems. Empty rows for an hour that the clocks skip are dropped."""
-    header = table.header[time.main]
-    if not len(table):
-        table.problem(None, None, "it has no rows under its header")
-        return None
-    if parse_stamp(header) or _COUNT.fullmatch(header):
-        table.header_problem(None, "this row holds values: put a header of names above it")
+    if not has_times(table, time):
         return None
     known, texts = len(table.findings), table.head(time.main, 9)
-    if not time.date and 2 * sum(bool(_COUNT.fullmatch(text)) for text in texts) > len(texts):
+    if not time.date and 2 * sum(bool(COUNT.fullmatch(text)) for text in texts) > len(texts):
         times = _counted(table, time.main)
     else:
         times = read_written(table, time, calendar.date_order)
     if times is None or len(table.findings) > known:
         return None
-    if time.date or header_key(header) not in TIME_HEADERS:
+    note_columns(table, time)
+    if isinstance(times, Clock):
+        return times
+    clock = Dated(table, time, times, calendar, zone=calendar.zone()).clock()
+    return None if len(table.findings) > known else clock
+
+
+def has_times(table: Table, time: TimeColumns) -> bool:
+    """Whether there is a header with rows under it. If not, that is a problem."""
+    header = table.header[time.main]
+    if not len(table):
+        table.problem(None, None, "it has no rows under its header")
+        return False
+    if parse_stamp(header) or COUNT.fullmatch(header):
+        table.header_problem(None, "this row holds values: put a header of names above it")
+        return False
+    return True
+
+
+def note_columns(table: Table, time: TimeColumns) -> None:
+    if time.date or header_key(table.header[time.main]) not in TIME_HEADERS:
         names = (table.header[p] or f"#{p + 1}" for p in sorted(time.used))
         table.note(f"the time is read from {', '.join(map(repr, names))}")
-    clock = times if isinstance(times, Clock) else _Dated(table, time, calendar, times).clock()
-    return None if len(table.findings) > known else clock
+
+
+def stated_offsets_s(times: Written, header: str, zone: tzinfo | None) -> list[int | None]:
+    """Each stamp's offset from UTC, where it or its header gives one."""
+    named = ZONE_OFFSETS_S
+    if zone:
+        named = named | zones.own_offsets_s(zone, times.wall_s[0])
+    unsaid = 0 if in_utc(header) else None
+    given = [named[each] if isinstance(each, str) else each for each in times.zones]
+    return [unsaid if offset is None else offset for offset in given]
 
 
 def _counted(table: Table, column: int) -> Clock | Written | None:
@@ -84,40 +101,51 @@ def _counted(table: Table, column: int) -> Clock | Written | None:
     first, step = numbers.min(), np.median(np.abs(np.diff(numbers))) if len(table) > 1 else 1
     if first > 20_000 and numbers.max() < 2e6 and 0 < step < 0.05:
         days, minutes = np.divmod(np.rint(numbers * HOURS * 60).astype(np.intp), HOURS * 60)
-        day_s = (days + SPREADSHEET_DAY_0) * DAY_S
-        return Written(day_s, minutes * 60, [None] * len(table), np.zeros(len(table), dtype=bool))
+        return on_the_clock((days + SPREADSHEET_DAY_0) * DAY_S, minutes * 60)
     if first not in (0, 1):
         cause = f"hour numbers start at 0 or 1, and these start at {first:g}"
         table.problem(int(numbers.argmin()), column, cause)
     return Clock(np.rint((numbers - first) * 60).astype(np.intp) * 60, first_number=int(first))
 
 
-class _Dated:
-    def __init__(self, table: Table, time: TimeColumns, calendar: Calendar, times: Written) -> None:
-        self.table, self.time, self.calendar, self.zone = table, time, calendar, calendar.zone()
+class Dated:
+    """The clock of stamps that follow one another at a steady step.
+
+    `zone` is that of stamps which name none. With `others_end`, the stamps of the case's series
+    end their intervals, and so do these unless they show otherwise.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        time: TimeColumns,
+        times: Written,
+        calendar: Calendar,
+        zone: tzinfo | None,
+        others_end: bool = False,
+    ) -> None:
+        self.table, self.time, self.calendar, self.zone = table, time, calendar, zone
+        self.others_end = others_end
         self.header = table.header[time.main]
         self.step_s = usual_step_s(times.wall_s)
         self.times = _with_late_midnights(times, self.step_s)
 
     def clock(self) -> Clock:
         offset_s = self._given_offsets()
+        clock = Clock(self.times.wall_s, offset_s)
+        if offset_s is not None and self.zone:
+            clock = zones.from_utc(clock.elapsed_s, self.zone)
+        ends = self._ends(clock)
         if offset_s is None:
-            return self._by_the_wall(self.step_s * self._ends(Clock(self.times.wall_s)))
-        written = Clock(self.times.wall_s, offset_s)
-        clock = zones.from_utc(written.elapsed_s, self.zone) if self.zone else written
-        if not self._ends(clock):
-            return clock
-        if self.zone:
-            return zones.from_utc(clock.elapsed_s - self.step_s, self.zone)
-        return replace(clock, wall_s=clock.wall_s - self.step_s)
+            clock = self._by_the_wall(self.step_s if ends else 0)
+        elif ends:
+            zone = self.zone or zones.RecordedZone(clock)
+            clock = zones.from_utc(clock.elapsed_s - self.step_s, zone)
+        return replace(clock, ends=ends, date_order=self.times.date_order)
 
     def _given_offsets(self) -> Ints | None:
-        named = ZONE_OFFSETS_S
-        if self.zone:
-            named = named | zones.own_offsets_s(self.zone, self.times.wall_s[0])
-        unsaid = 0 if in_utc(self.header) else None
-        given = [named[zone] if isinstance(zone, str) else zone for zone in self.times.zones]
-        zoned = np.array([offset is not None or unsaid is not None for offset in given])
+        given = stated_offsets_s(self.times, self.header, self.zone)
+        zoned = np.array([offset is not None for offset in given])
         if zoned.all():
             return np.array([offset or 0 for offset in given])
         # A zone's name on a few stamps only marks the hours around a clock change.
@@ -148,6 +176,8 @@ class _Dated:
             why = (
                 'as they run from just after one midnight to another (else set stamps_at = "start")'
             )
+        elif self.others_end and (clock.wall_s.max() + self.step_s) % DAY_S:
+            why = "as in the case's series"
         else:
             if (starts_late or stops_late) and len(second) > 1:
                 self.table.note(
@@ -164,8 +194,7 @@ class _Dated:
             day_s, second = day_s + second // DAY_S * DAY_S, second % DAY_S
         if (clock := self._by_utc_column(day_s + second)) is not None:
             return clock
-        named = [name for key, name in _HEADER_ZONES.items() if key in header_key(self.header)]
-        zone = self.zone or (ZoneInfo(named[0]) if named else None)
+        zone = ZoneInfo(self.times.timezone) if self.times.timezone else self.zone
         if zone is None:
             clock = zones.from_marks(day_s, second, self.times.marked)
             if clock.offset_s is not None:
@@ -179,7 +208,10 @@ class _Dated:
                 clock, skipped = zones.from_utc(ends.elapsed_s - early_s, zone), missing
         extra = (second >= DAY_S) & (clock.wall_s >= day_s + DAY_S)
         self.table.problems(extra, self.time.main, lambda _: f"this day has no 25th hour in {zone}")
-        return replace(self._without(skipped, clock, zone), zoned=self.zone is not None)
+        clock = self._without(skipped, clock, zone)
+        if self.zone and self.times.timezone:
+            return zones.from_utc(clock.elapsed_s, self.zone)
+        return replace(clock, zoned=self.zone is not None)
 
     def _by_utc_column(self, wall_s: Ints) -> Clock | None:
         """The same moments in UTC carry the local ones over a clock change."""

@@ -49,7 +49,7 @@ def read_series(
     timeline = read_timeline(table, time, Calendar(timezone, date_order, stamps_at), gaps)
     if columns is None:
         others = [position for position in range(len(table.header)) if position not in time.used]
-        positions = [position for position in others if _holds_values(table, position)]
+        positions = [position for position in others if holds_values(table, position)]
         ignored = [table.header[position] for position in others if position not in positions]
         table.note_ignored(list(filter(None, ignored)))
         columns = [table.header[position] for position in positions]
@@ -68,7 +68,7 @@ def header_marks(names: Sequence[str]) -> tuple[str, ...]:
     return (*TIME_HEADERS, *(name for name in names if any(map(str.isalpha, name))))
 
 
-def _holds_values(table: Table, position: int) -> bool:
+def holds_values(table: Table, position: int) -> bool:
     if is_calendar(table.header[position]) or table.is_index(position):
         return False
     return not np.isnan(table.peek(position)).all()
@@ -95,7 +95,7 @@ def named_columns(
             table.header_problem(position, f"{known.resolve(header)!r} has a column already")
     if kind == "bus":
         for position in others:
-            if _holds_values(table, position):
+            if holds_values(table, position):
                 _check_total(table, position, found, names)
     elif not some:
         for name in filter(None, names):

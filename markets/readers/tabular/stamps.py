@@ -29,6 +29,13 @@ _ZONES_BY_HOURS = {
 ZONE_OFFSETS_S = {
     name: hours * HOUR_S for hours, names in _ZONES_BY_HOURS.items() for name in names.split()
 }
+# Both halves of a zone's year, as in "MTU (CET/CEST)", and a place that keeps them.
+_ZONE_PAIRS = {
+    "cetcest": "Europe/Brussels",
+    "eeteest": "Europe/Athens",
+    "wetwest": "Europe/Lisbon",
+}
+_ZONE_PAIR = re.compile(r"\s*[(\[]?([cew]et)[\W_]*([cew]est)[)\]]?", re.IGNORECASE)
 
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
@@ -49,6 +56,12 @@ _BETWEEN = re.compile(
     r"\s+(?:-|to|bis)\s+|\s*(?:\u2013|--)\s*|/(?=\d{4}-\d\d-)|,\s*(?=\d{4}-\d\d-)"
 )
 _TIGHT_INTERVAL = re.compile(r"(.*\d:\d\d|\d\d?)-(\d\d?(?::\d\d)*)")
+_CLOSING_ZONE = re.compile(
+    rf"\(?\b(utc|gmt|{'|'.join(ZONE_OFFSETS_S)})(\s*[-+][\d:]+)?\)?$", re.IGNORECASE
+)
+_MONTH = re.compile(
+    r"(19|2\d)\d\d[-/.]\d\d?|([a-z]{3,9}\.?[- ]|\d\d?[-/.])(19|2\d)\d\d", re.IGNORECASE
+)
 _COMPACT = re.compile(r"(\d{8})[t ]?(\d\d)(\d\d)?(\d\d)?(z|[-+]\d{4})?")
 
 
@@ -70,6 +83,15 @@ def parse_stamp(text: str) -> Stamp | None:
     return _stamp(day, found, DAY_S)
 
 
+def parse_month(text: str) -> Stamp | None:
+    """A month with its year, such as `2024-01` or `Jan 2024`, stands for its first day."""
+    if not _MONTH.fullmatch(text):
+        return None
+    first, second = re.findall(r"[^\W_]+", text)
+    year, month = (first, second) if first.isdigit() and len(first) == 4 else (second, first)
+    return parse_stamp(f"{year}-{month}-01")
+
+
 @lru_cache(maxsize=512)
 def parse_time_of_day(text: str) -> Stamp | None:
     """A clock time or an hour's number, as a stamp with no date. A long day has an hour 25."""
@@ -88,6 +110,19 @@ def parse_zone(text: str) -> int | str | None:
     return _zone(found) if found else None
 
 
+def zone_of_pair(text: str) -> str | None:
+    """The time zone that a header or a cell names by its winter and summer time."""
+    found = _ZONE_PAIR.search(text)
+    return _ZONE_PAIRS.get(f"{found[1]}{found[2]}".casefold()) if found else None
+
+
+def without_zone_pairs(texts: list[str]) -> list[str]:
+    if not texts or not zone_of_pair(texts[0]):
+        return texts
+    zone = zone_of_pair(texts[0])
+    return [_ZONE_PAIR.sub("", text) if zone_of_pair(text) == zone else text for text in texts]
+
+
 def interval_starts(texts: list[str]) -> list[str] | None:
     """Where a column holds intervals, such as `00:00 - 01:00`, the start of each."""
 
@@ -96,11 +131,21 @@ def interval_starts(texts: list[str]) -> list[str] | None:
         tight = _TIGHT_INTERVAL.fullmatch(parts[0]) if len(parts) == 1 else None
         return list(tight.groups()) if tight else parts
 
-    ends = [parts[1].rstrip("])") for parts in map(halves, texts[:3]) if len(parts) == 2]
+    sample = texts[:3]
+    ends = [parts[1].rstrip("])") for parts in map(halves, sample) if len(parts) == 2]
     # 00:00-01:00 could also be a time and its offset, but that would not change with each row.
-    if len(set(ends)) < 3 or not all(parse_stamp(end) or parse_time_of_day(end) for end in ends):
+    spelt_out = bool(sample) and all(map(_BETWEEN.search, sample))
+    if not (spelt_out or len(set(ends)) == 3):
         return None
-    return [halves(text)[0] for text in texts]
+    if not ends or not all(parse_stamp(end) or parse_time_of_day(end) for end in ends):
+        return None
+    intervals = [halves(text) for text in texts]
+    starts = [parts[0] for parts in intervals]
+    # A zone that follows every interval, as in "00:00 - 01:00 (UTC)", holds for its start too.
+    zones = [_CLOSING_ZONE.search(parts[-1]) for parts in intervals]
+    if all(zones) and not any(map(_CLOSING_ZONE.search, starts)):
+        return [f"{start} {zone[0]}" for start, zone in zip(starts, zones, strict=True) if zone]
+    return starts
 
 
 def _stamp(day: dict[DateOrder, int], found: re.Match[str], latest_s: int) -> Stamp | None:

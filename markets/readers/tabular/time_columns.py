@@ -5,7 +5,14 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from markets.readers.tabular.spelling import NUMBER, header_key
-from markets.readers.tabular.stamps import interval_starts, parse_stamp, parse_time_of_day
+from markets.readers.tabular.stamps import (
+    Edge,
+    interval_starts,
+    parse_month,
+    parse_stamp,
+    parse_time_of_day,
+    without_zone_pairs,
+)
 from markets.readers.tabular.table import Table
 
 # A column under one of these names is the time, whatever else the table has; the first wins.
@@ -29,6 +36,12 @@ _HOUR = re.compile(
 )
 _PERIOD = re.compile(rf"{_OWNER}(period|interval|t|step|timestep|snapshots?|mtu)(id|number|no)?")
 _DATE = re.compile(rf"{_OWNER}(date|day|dt|datum|fecha)(time)?{_ZONE_WORD}")
+_SPAN_EDGES = {
+    edge: re.compile(
+        rf"(outage|actual|planned|interval|date|time)*({words})(date|time|stamp|hour)*{_ZONE_WORD}"
+    )
+    for edge, words in {"start": "start|begin|from", "end": "end|stop|to|until"}.items()
+}
 _ZONE = re.compile("timezone|tz|utcoffset")
 _REPEAT = re.compile("dst(flag)?|repeatedhour(flag)?")
 _CALENDAR = re.compile("year|month|week|day|weekday|dayof(week|year)|minutes?")
@@ -83,6 +96,33 @@ def find_time(table: Table, names: Container[str] = (), gaps: bool = False) -> T
     return _Search(table, names).find(gaps)
 
 
+def find_time_of_changes(table: Table, names: Container[str]) -> TimeColumns | None:
+    """Likewise for a table whose rows may be days or months apart, and so need no hour."""
+    return _Search(table, names).find_hours_or_days()
+
+
+def find_edge(table: Table, edge: Edge) -> TimeColumns | None:
+    """The column of the starts, or of the ends, of spans. None, and a problem, if it is unclear.
+
+    It is headed `start` or `end`, or the likes of `Outage Start (UTC)`, `From` and `To`. A date
+    may stand beside its time of day.
+    """
+    keys = [header_key(header) for header in table.header]
+    zone = next((p for p, key in enumerate(keys) if _ZONE.fullmatch(key)), None)
+    found = [p for p, key in enumerate(keys) if _SPAN_EDGES[edge].fullmatch(key)]
+    first = {position: "".join(table.head(position, 1)) for position in found}
+    hours = [p for p in found if ":" in first[p] and parse_time_of_day(first[p])]
+    dates = [p for p in found if parse_stamp(first[p])]
+    if len(found) == 2 and len(hours) == len(dates) == 1:
+        return TimeColumns(hours[0], date=(dates[0],), zone=zone)
+    if len(found) > 1 and not table.has(edge):
+        headers = " and ".join(repr(table.header[position]) for position in found)
+        table.header_problem(None, f"{headers} could each be the {edge}: head one of them {edge!r}")
+        return None
+    main = found[0] if len(found) == 1 else table.position(edge)
+    return None if main is None else TimeColumns(main, zone=zone)
+
+
 class _Search:
     def __init__(self, table: Table, names: Container[str]) -> None:
         self.table = table
@@ -105,7 +145,7 @@ class _Search:
         numeric = all(_NUMBER.fullmatch(cell) or not cell for cell in self.table.head(position, 3))
         if numeric and position and not (hourly or is_calendar(header)):
             return
-        cells = self.table.head(position, _SAMPLE_ROWS)
+        cells = without_zone_pairs(self.table.head(position, _SAMPLE_ROWS))
         cells = interval_starts(cells) or cells
         stamps = [stamp for stamp in map(parse_stamp, cells) if stamp]
         if 2 * len(stamps) > len(cells) and (not numeric or cells[0].isdigit()):
@@ -140,6 +180,29 @@ class _Search:
             if position is not None:
                 return TimeColumns(position)
         return TimeColumns(self.dates[0]) if self.dates else None
+
+    def find_hours_or_days(self) -> TimeColumns | None:
+        found = self.find(gaps=False)
+        if found and (found.date or found.main == self.named):
+            return found
+        if self.named in self.dates and not (found and is_calendar(self.table.header[found.main])):
+            return TimeColumns(self.named)  # and not some remark that holds a time
+        if found and not self.table.is_index(found.main):
+            return found
+        if self.dates:
+            return TimeColumns(self.dates[0])
+        year, month, day = map(self._headed, ("year", "month", "day"))
+        if (
+            year is not None
+            and month is not None
+            and all(map(str.isalnum, self.table.head(month, 1)))
+        ):
+            return TimeColumns(month, (year, month) if day is None else (year, month, day))
+        for position in (month, day):
+            if position is not None:
+                return TimeColumns(position)
+        first = self.table.head(0, 1)
+        return TimeColumns(0) if 0 in self.keys and any(map(parse_month, first)) else found
 
     def _split(self) -> TimeColumns | None:
         """A date, and the time of day beside it."""

@@ -25,6 +25,7 @@ class Timeline:
     start: datetime | None  # the first midnight, aware if the zone is known; None without dates
     first_number: int | None  # 0 or 1 if the file numbers its hours
     column: Column  # where a problem with the times is placed
+    clock: Clock | None = None  # of the records
 
     def steps(self, values: Floats) -> Floats:
         """(hours, per_hour, columns) from (records, columns), with NaN for a missing record."""
@@ -88,7 +89,8 @@ def lay_out(clock: Clock, table: Table, column: Column, gaps: bool = False) -> T
     if len(table.findings) > known:
         return None
     limits.check_series_size(table.file, hours * (per_hour if gaps else 1), len(table.header))
-    return Timeline(slots, per_hour, hours, _start(clock, first), clock.first_number, column)
+    start = _start(clock, first)
+    return Timeline(slots, per_hour, hours, start, clock.first_number, column, clock)
 
 
 def _late_hint(clock: Clock, late_s: int, step_s: int) -> str:

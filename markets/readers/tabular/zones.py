@@ -1,12 +1,13 @@
 """Wall clocks against elapsed time: time zones, and the two days a year when they part."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
 from markets.arrays import Bools, Ints
-from markets.readers.tabular.stamps import DAY_S, HOUR_S
+from markets.readers.tabular.stamps import DAY_S, HOUR_S, DateOrder
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Clock:
     offset_s: Ints | None = None
     first_number: int | None = None  # of the first hour, if the series has no dates
     zoned: bool = True  # False if the offsets only carry the clock over its changes
+    ends: bool = False  # whether the file's stamps marked the ends of these intervals
+    date_order: DateOrder | None = None  # if the file's dates show one
 
     @property
     def dated(self) -> bool:
@@ -29,6 +32,47 @@ class Clock:
 
 def moment_of(wall_s: int) -> datetime:
     return datetime.min + timedelta(seconds=int(wall_s) - DAY_S)
+
+
+def wall_s_of(moment: datetime) -> int:
+    """The inverse of `moment_of`."""
+    return int((moment.replace(tzinfo=None) - datetime.min).total_seconds()) + DAY_S
+
+
+class RecordedZone(tzinfo):
+    """The time zone that a series' offsets trace out. Beyond its ends, the nearest holds."""
+
+    def __init__(self, clock: Clock) -> None:
+        assert clock.offset_s is not None
+        order = np.argsort(clock.elapsed_s)
+        elapsed_s, offset_s = clock.elapsed_s[order], clock.offset_s[order]
+        changes = np.flatnonzero(np.diff(offset_s)) + 1
+        self._changes_s: list[int] = elapsed_s[changes].tolist()
+        self._offsets_s: list[int] = offset_s[[0, *changes]].tolist()
+        # By the wall clock, a change comes at the later of its two readings for a time that is
+        # met first (fold 0), and at the earlier for one that is met again (fold 1).
+        readings_s = elapsed_s[changes] + np.array([offset_s[changes - 1], offset_s[changes]])
+        self._wall_changes_s = (readings_s.max(axis=0).tolist(), readings_s.min(axis=0).tolist())
+
+    def utcoffset(self, moment: datetime | None) -> timedelta:
+        assert moment is not None
+        passed = bisect_right(self._wall_changes_s[moment.fold], wall_s_of(moment))
+        return timedelta(seconds=self._offsets_s[passed])
+
+    def fromutc(self, moment: datetime) -> datetime:
+        passed = bisect_right(self._changes_s, wall_s_of(moment))
+        offset = timedelta(seconds=self._offsets_s[passed])
+        local = moment + offset
+        return local if self.utcoffset(local) == offset else local.replace(fold=1)
+
+    def dst(self, moment: datetime | None) -> None:
+        return None
+
+    def tzname(self, moment: datetime | None) -> None:
+        return None
+
+    def __str__(self) -> str:
+        return "the time of the case's series"
 
 
 def usual_step_s(seconds: Ints) -> int:
@@ -55,12 +99,18 @@ def own_offsets_s(zone: tzinfo, wall_s: int) -> dict[str, int]:
 
 def from_wall(wall_s: Ints, zone: tzinfo) -> tuple[Clock, Bools]:
     """Also which of the times do not exist, as the clocks went forward."""
+    before, after = offsets_around_s(wall_s, zone)
+    return Clock(wall_s, np.where(comes_again(wall_s), after, before)), before < after
+
+
+def offsets_around_s(wall_s: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+    """The offsets before and after a clock change, which differ only for times within one."""
     local = [moment_of(second).replace(tzinfo=zone) for second in wall_s]
     before, after = (np.array([_offset_s(at.replace(fold=f)) for at in local]) for f in (0, 1))
-    return Clock(wall_s, np.where(_comes_again(wall_s), after, before)), before < after
+    return before, after
 
 
-def _comes_again(wall_s: Ints) -> Bools:
+def comes_again(wall_s: Ints) -> Bools:
     """Of two equal stamps in the hour that comes twice, the file's direction says which is last."""
     order = np.arange(len(wall_s))[:: 1 if wall_s[0] <= wall_s[-1] else -1]
     again = np.ones(len(wall_s), dtype=bool)
@@ -87,7 +137,7 @@ def from_marks(day_s: Ints, second: Ints, marked: Bools) -> Clock:
     """With no zone, the clocks go back where a file shows it: by a 25th hour, or by a mark."""
     extra = second >= DAY_S
     wall_s = day_s + second - HOUR_S * extra
-    again = extra | (_comes_again(wall_s) & np.isin(wall_s, wall_s[marked]))
+    again = extra | (comes_again(wall_s) & np.isin(wall_s, wall_s[marked]))
     if not again.any():
         return Clock(wall_s)
     changes_s = np.unique(wall_s[again] // HOUR_S + 1) * HOUR_S
