@@ -66,6 +66,7 @@ nav:
       - The files of a case: case-format.md
       - Python API: api.md
       - Glossary: glossary.md
+      - Changelog: changelog.md
   - Methods:
       - The market: market.md
       - Formulation: formulation.md
