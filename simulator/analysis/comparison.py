@@ -94,10 +94,11 @@ def runs_in(folder: Path) -> dict[str, Results]:
 
 
 def conditions(config: Config, inputs: dict[str, str]) -> dict[str, object]:
-    """All that decides a run's results, but for the storage strategy."""
+    """All that decides a run's results, but for the storage strategy. The case and its order count
+    by their hashes."""
     settings = flatten(config.to_dict()) | flatten(inputs, "inputs.")
     strategy = r"storage\.(.*\.)?strategy|storage\.(owners\..*\.)?options(\..*)?"
-    own = re.compile(rf"case|{strategy}|inputs\.the code of storage owner .*", re.S)
+    own = re.compile(rf"case|case_order|{strategy}|inputs\.the code of storage owner .*", re.S)
     return {key: value for key, value in settings.items() if not own.fullmatch(key)}
 
 

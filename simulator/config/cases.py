@@ -19,10 +19,12 @@ from markets.system.assets import Assets
 from markets.system.case import Case, Plant, Storage
 from markets.system.derating import NetworkCalendar
 from markets.system.operating_calendar import OperatingCalendar
+from markets.system.ordering import in_order_of_names
 from markets.system.procurement import Procurement
 from markets.system.validation import check_case, suggestion
 from simulator.common.files import write_atomically
 from simulator.config import scaling
+from simulator.config.limits import check_market_size, check_tables
 from simulator.config.settings import Config, DeviceSettings, FarmSettings, StorageSettings
 
 YEAR_DAYS = 365
@@ -32,12 +34,15 @@ _WIND_SERIES = ("wind_mw", "wind_actual_mw", "wind_outlook_mw")
 
 def build_case(config: Config, case: Case | None = None) -> Case:
     """`case` takes the place of the one that the configuration names."""
+    check_tables(config)
     if case is None:
         case = load_case(config.case, **config.reading.model_dump())
     else:
         check_case(case)
     rolling = not isinstance(config.market.real_time, bool)
     given = case = with_actuals_read(case, needed=rolling)
+    if config.case_order == "names":
+        case = in_order_of_names(case)
     case = _with_storage(case, config.storage)
     case = _with_farms(case, config.wind.farms, stepped=rolling or bool(case.actuals))
     case = _with_ownership(case, config.thermal.ownership)
@@ -46,6 +51,7 @@ def build_case(config: Config, case: Case | None = None) -> Case:
     if shift := config.wind.shift_days * HOURS:
         case = _changing_wind(case, lambda series: np.roll(series, -shift, axis=0))
         case = with_wind_earlier(case, shift)
+    check_market_size(case)
     check_case(case)
     case = aligned(case)
     for kind, owners, units in (

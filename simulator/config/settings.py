@@ -117,6 +117,9 @@ class Config(Settings):
     case: str = Field(
         "rts24", description="rts24, rts73, rts-gmlc, a case folder, a .m file or a PyPSA network."
     )
+    case_order: Literal["names", "rows"] = Field(
+        "names", description="Of buses, lines and units. Under rows, their order can move results."
+    )
     start_day: int = Field(0, ge=0, le=MAX_DAYS, description="Days and hours count from 0.")
     days: int | None = Field(
         None, ge=1, le=MAX_DAYS, description="Default: a year, or all of a shorter case."
@@ -191,6 +194,8 @@ class Config(Settings):
         data = self.to_dict()
         for key in {"design", *DESIGNS["full"]} - self.market.model_fields_set:
             del data["market"][key]
+        if "start_day" not in self.model_fields_set:  # `invest` then chooses its own days
+            del data["start_day"]
         return data
 
     def _anchored(self, folder: Path) -> Self:

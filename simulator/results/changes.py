@@ -57,7 +57,8 @@ def allowed_changes(
     allowed: list[str] = []
     refused: list[str] = []
     for key in sorted(before | after):
-        if before.get(key) != after.get(key) and key != "case":  # it may move, if it is the same
+        # The case and its order count by their hashes, so that it may move.
+        if before.get(key) != after.get(key) and key not in ("case", "case_order"):
             (allowed if fixable and others_same and _STRATEGY.fullmatch(key) else refused).append(
                 f"{key} was {before.get(key, 'not set')!r} and is now {after.get(key, 'not set')!r}"
             )

@@ -138,7 +138,7 @@ MIGRATIONS = {
         columns={},
         figures={},
         state={},
-        defaults={"storage.inventory_usd_mwh": 20.0},
+        defaults={"storage.inventory_usd_mwh": 20.0, "case_order": "rows"},
     ),
 }
 

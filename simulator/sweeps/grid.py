@@ -39,10 +39,11 @@ class Point:
 
 
 def run_key(config: Config, inputs: Mapping[str, str]) -> str:
-    """A case counts by its content, so that it may move."""
+    """A case and its order count by their hashes, so that it may move."""
     if config.case in BUILT_IN:  # what these gain over time is used only under a new setting
         inputs = {key: digest for key, digest in inputs.items() if not key.startswith(NEWER)}
-    return json_digest([without_unread_options(config).to_dict() | {"case": None}, inputs])
+    settings = without_unread_options(config).to_dict() | {"case": None, "case_order": None}
+    return json_digest([settings, inputs])
 
 
 def read_sweep(path: Path) -> tuple[dict[str, Any], Grid, Any]:
