@@ -37,7 +37,6 @@ DAILY = (
     "reserve_payment_usd",
     "reserve_shortfall_mwh",
     "storage_wear_usd",
-    "storage_profit_valued_usd",
     "co2_t",
 )
 _MEANS = ("mean_lmp_usd_mwh", "real_time_mean_lmp_usd_mwh")  # weighted by load
@@ -95,7 +94,6 @@ def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str
         "real_time_mean_lmp_usd_mwh": _mean_price(final),
         "reserve_payment_usd": settlement.reserve_payment_usd,
         "storage_wear_usd": settlement.wear_usd.sum(),
-        "storage_profit_valued_usd": profit[storage:].sum() + settlement.stock_gain_usd.sum(),
         "co2_t": (final.output_mw.clip(0.0) @ assets.fleet.co2_t_mwh).sum() * market.step_h,
     }
     return {key: float(figures[key]) for key in DAILY}
@@ -115,7 +113,7 @@ class Totals:
     def add(self, figures: Mapping[str, float]) -> None:
         weighted = {key: figures[key] * figures["load_mwh"] for key in _MEANS}
         for key, value in {**figures, "days": 1, **weighted}.items():
-            self.sums[key] += value
+            self.sums[key] = self.sums.get(key, 0.0) + value
 
     def summary(self) -> dict[str, Any]:
         sums = self.sums

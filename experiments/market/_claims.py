@@ -64,7 +64,6 @@ def conclude(
     runs: Runs,
     claims: Iterable[Claim],
     notes: Iterable[str] = (),
-    profit: str = "adjusted",
 ) -> None:
     """Write `totals.csv`, `claims.csv` and `summary.md`."""
     table, out = pd.DataFrame(map(asdict, claims)), runs.study.out
@@ -79,5 +78,5 @@ def conclude(
             f"| {row.claim} | {round(row.first):,} | {round(row.second):,} | "
             f"{round(row.difference):+,}{interval} | {row.verdict}{needed} |"
         )
-    lines += ["", f"Figures are {profit} storage profit in $ over those days, unless stated."]
+    lines += ["", "Figures are adjusted storage profit in $ over those days, unless stated."]
     save_summary([*lines, *(line for note in notes for line in ("", note))], out)

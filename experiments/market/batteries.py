@@ -13,7 +13,6 @@ from experiments.market._runs import Calendar, Runs, Settings, Study
 from markets.formulation.wear import play_after, rises_usd_mwh
 from simulator import Config, MarketModel
 
-VALUED = "storage_profit_valued_usd"
 REPLACEMENT_USD_MWH = 100_000
 
 
@@ -58,11 +57,11 @@ def main(study: Study) -> None:
     for name, table in (("revenue", by_source), ("plans", plans)):
         save_table(table, study.out, name)
         notes.append("\n".join(markdown(table, ",.0f")))
-    conclude("Batteries in the full design", found, _claims(found), notes, "valued")
+    conclude("Batteries in the full design", found, _claims(found), notes)
 
 
 def _claims(runs: Runs) -> Iterator[Claim]:
-    profit = {name: runs.daily(name, figure=VALUED) for name in VARIANTS}
+    profit = {name: runs.daily(name) for name in VARIANTS}
     for rival in list(VARIANTS)[1:-1]:
         yield more(f"lookahead earns more than {rival}", profit["lookahead"], profit[rival])
     wear = runs.rows("wear").query("bidder == 'lookahead'")

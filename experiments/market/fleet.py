@@ -9,10 +9,10 @@ from experiments.common.options import with_options
 from experiments.common.output import panels, save_figure, save_table
 from experiments.market._charts import named
 from experiments.market._claims import Claim, conclude, more
-from experiments.market._runs import Runs, Study
+from experiments.market._runs import PROFIT, Runs, Study
 from markets import load_case
 
-VALUED, LOAD = "storage_profit_valued_usd", "load_payment_usd"
+LOAD = "load_payment_usd"
 ISO = "ISO dispatch"
 OWNERS = {ISO: "aaaa", "1 owner": "aaaa", "4 owners": "abcd"}
 
@@ -30,7 +30,7 @@ def main(
     common = {"market.design": design, "thermal.policy": "fixed"}
     found = study.run(common, ("size", "structure"), variants, tables=())
     _draw(found)
-    conclude(f"The fleet, in the {design} design", found, _claims(found, sizes), (), "valued")
+    conclude(f"The fleet, in the {design} design", found, _claims(found, sizes))
 
 
 def _fleet(times: float, structure: str) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def _fleet(times: float, structure: str) -> dict[str, Any]:
 
 def _draw(runs: Runs) -> None:
     totals, (figure, axes) = runs.totals(), panels(2)
-    for panel, column in zip(axes, (VALUED, LOAD), strict=True):
+    for panel, column in zip(axes, (PROFIT, LOAD), strict=True):
         wide = totals.pivot_table(column, "size", "structure", sort=False) / 1e3
         above = wide.drop(columns=ISO).sub(wide[ISO], axis=0)
         above.plot(ax=panel, marker="o", grid=True, xticks=wide.index)
@@ -58,7 +58,7 @@ def _draw(runs: Runs) -> None:
 
 
 def _claims(runs: Runs, sizes: list[float]) -> Iterator[Claim]:
-    for figure, text in ((VALUED, "storage earns"), (LOAD, "load pays")):
+    for figure, text in ((PROFIT, "storage earns"), (LOAD, "load pays")):
         for times in sizes:
             iso = runs.daily(times, ISO, figure=figure)
             for name in list(OWNERS)[1:]:

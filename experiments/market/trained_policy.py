@@ -86,7 +86,7 @@ def _episode(env: Any, act: Any, seed: int) -> float:
 
 def _profits(model: MarketModel) -> pd.Series:
     model.run_for(len(model.days))
-    return pd.Series(model.datacollector.get_model_vars_dataframe()["storage_profit_valued_usd"])
+    return pd.Series(model.datacollector.get_model_vars_dataframe()["storage_profit_adjusted_usd"])
 
 
 def _step_cost(make: Any, days: int) -> str:

@@ -16,16 +16,20 @@ from simulator.results.parts import Part, days_in
 from simulator.results.reader import Results
 from simulator.results.rows import Labels, names_of, places, steps_of
 from simulator.results.stream import opened
+from simulator.summary import inventory_prices
 
 YEAR_DAYS = 365
 _PER_KW = "_usd_kw_year"
+_LABELS = {"stored_energy": "change in stored energy", "profit": "adjusted profit"}
 
 
 def battery_figures(results: Results | str | Path) -> pd.DataFrame:
     """A row for each storage device. Figures by the year are the run's, scaled to 365 days.
 
-    `foresight_usd` is what it could have earned at the same prices, had it known them all, and
-    `share_of_foresight` its profit over that.
+    `profit_usd` is cash, and `adjusted_profit_usd` also counts the change in stored energy.
+    `profit_usd_kw_year` is the adjusted one, since the initial charge can be sold only once.
+    `foresight_usd` is the cash that it could have earned at the same prices, had it known them all
+    and ended with the same charge. `share_of_foresight` compares the two, both adjusted.
     """
     results = opened(results)
     assets = Assets(results.case)
@@ -48,31 +52,45 @@ def battery_figures(results: Results | str | Path) -> pd.DataFrame:
     profit_usd += sum(revenue.values()) - wear_usd
     if not reader.has_revenue:
         profit_usd[:] = np.nan
+    stored_usd = _stored_energy_usd(results, assets, reader.soc_mwh)
+    adjusted_usd, most_usd = profit_usd + stored_usd, best_usd + stored_usd
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
             "storage": names,
             "owner": [device.owner for device in assets.storage],
             "power_mw": stores.power_mw,
             **{source + _PER_KW: usd / kw_years for source, usd in revenue.items()},
-            "profit" + _PER_KW: profit_usd / kw_years,
+            "stored_energy" + _PER_KW: stored_usd / kw_years,
+            "profit" + _PER_KW: adjusted_usd / kw_years,
             "cycles_year": drawn_mwh / stores.energy_mwh / years,
             "wear_usd": wear_usd,
             "life_years": np.where(np.isfinite(stores.cycle_life), years / life, np.nan),
             "profit_usd": profit_usd,
+            "adjusted_profit_usd": adjusted_usd,
             "foresight_usd": best_usd,
-            "share_of_foresight": np.where(best_usd > 0.01, profit_usd / best_usd, np.nan),
+            "share_of_foresight": np.where(most_usd > 0.01, adjusted_usd / most_usd, np.nan),
         }
     return pd.DataFrame(columns)
+
+
+def _stored_energy_usd(results: Results, assets: Assets, last_mwh: Floats) -> Floats:
+    """(devices,): what the days' adjustments add up to. Only the last day's prices remain."""
+    stores, stated = assets.stores, inventory_prices(results.config, assets)
+    median = results.table("prices", results.days[-1]).groupby("bus")["lmp_usd_mwh"].median()
+    own = median.loc[[device.bus for device in assets.storage]].to_numpy()
+    saleable_mwh = (last_mwh - stores.initial_soc_mwh) * stores.discharge_efficiency
+    return np.asarray(saleable_mwh * np.where(np.isnan(stated), own, stated))
 
 
 def battery_table(figures: pd.DataFrame, most: int = 12) -> Table:
     """A column for each of the first few devices, with revenue and profit in $/kW-year."""
     shown = figures[:most]
-    rows = [
-        [f"{name.removesuffix(_PER_KW)}, $/kW-year", *(fixed(usd, 1) for usd in shown[name])]
-        for name in shown
-        if name.endswith(_PER_KW)
-    ]
+    rows = []
+    for column in shown:
+        if column.endswith(_PER_KW):
+            name = column.removesuffix(_PER_KW)
+            label = f"{_LABELS.get(name, name)}, $/kW-year"
+            rows.append([label, *(fixed(usd, 1) for usd in shown[column])])
     rows.append(["full cycles a year", *map(whole, shown["cycles_year"])])
     if shown["life_years"].notna().any():
         rows.append(["wear by depth, $", *map(whole, shown["wear_usd"])])
@@ -88,7 +106,7 @@ class _Reader:
         config, self.stored, self._assets = results.config, results._open(), assets
         self._final = "real_time_" * bool(config.market.real_time)
         bought = Procurement(results.case, config.reserves, config.market.design == "full")
-        self._products, self._soc_mwh = bought.products, assets.stores.initial_soc_mwh
+        self._products, self.soc_mwh = bought.products, assets.stores.initial_soc_mwh
         rolling = config.market.real_time == "rolling"
         self._steps = HOURS * (60 // config.real_time.step_minutes if rolling else 1)
         self.has_revenue = len(results.table("revenue", results.days[0])) > 0
@@ -133,7 +151,7 @@ class _Reader:
             usd = products.wear_usd_mw(stores)[product, device] * held["mw"].to_numpy() * step_h
             running_usd += np.bincount(device, usd, len(names))
         left_mw = self._array("outages", part, "unit", names, "available_mw", np.inf)
-        ends, self._soc_mwh = (self._soc_mwh, soc[-1]), soc[-1]
+        ends, self.soc_mwh = (self.soc_mwh, soc[-1]), soc[-1]
         ahead = self._prices("", part)
         later = self._prices(self._final, part) if self._final else None
         best_usd = foresight_usd(assets.storage, products, left_mw, ends, ahead, later)

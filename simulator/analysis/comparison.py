@@ -38,19 +38,19 @@ _MEANINGS = {
     "lookahead": "Its owner bids with tomorrow in view, knowing that it moves prices.",
 }
 _FIGURES = {
-    "storage_profit_usd": "Storage cash, $",
-    "storage_profit_adjusted_usd": "Adjusted, $",
-    "storage_profit_valued_usd": "At own prices, $",
+    "storage_profit_adjusted_usd": "Storage profit, $",
+    "storage_profit_usd": "In cash, $",
     "load_payment_usd": "Cost to load, $",
     "production_cost_usd": "Production cost, $",
     "congestion_rent_usd": "Congestion rent, $",
     "curtailed_mwh": "Curtailed, MWh",
 }
+_PROFIT = "storage_profit_adjusted_usd"
 _SHOWN = {
+    _PROFIT: "Storage profit, $",
     "load_payment_usd": "Cost to load, $",
     "welfare_usd": "Welfare, $",
 }
-_VALUED = "storage_profit_valued_usd"
 _LOSS_COLUMNS = ("welfare_loss_usd", "welfare_loss_low_usd", "welfare_loss_high_usd")
 _BUILT_IN = {name for pair in _EFFECTS.values() for name in pair}
 
@@ -108,8 +108,6 @@ class Comparison:
     def __init__(self, folder: Path, runs: dict[str, Results]) -> None:
         self.folder, self.runs = folder, runs
         self._daily = {name: with_welfare(run.table("daily")) for name, run in runs.items()}
-        valued = all(daily[_VALUED].notna().all() for daily in self._daily.values())
-        self._profit = _VALUED if valued else "storage_profit_adjusted_usd"  # format 1 lacks it
         self._days = len(next(iter(runs.values())).days)
 
     @cached_property
@@ -142,8 +140,6 @@ class Comparison:
         return pd.DataFrame(rows, columns=columns)
 
     def _difference(self, a: str, b: str, figure: str) -> tuple[float, float, float]:
-        if figure == _VALUED != self._profit:
-            return np.nan, np.nan, np.nan
         return paired_interval(self._daily[a][figure], self._daily[b][figure])
 
     def __str__(self) -> str:
@@ -159,7 +155,7 @@ class Comparison:
         return as_html(" ".join(self._findings()), self._totals_table(), *effects)
 
     def _adjusted_until(self, name: str, days: list[int]) -> list[float]:
-        daily = self._daily[name].set_index("day")[self._profit]
+        daily = self._daily[name].set_index("day")[_PROFIT]
         return list(daily.cumsum()[days].round())
 
     def _strategies_table(self) -> Table:
@@ -188,17 +184,17 @@ class Comparison:
         )
 
     def _differences_table(self) -> Table:
-        rows, shown = [], {self._profit: "Storage profit, $"} | _SHOWN
+        rows = []
         for (effect, a, b), group in self.differences.groupby(
             ["effect", "strategy", "against"], sort=False
         ):
-            figures = group.set_index("figure").loc[list(shown), ["difference", "low", "high"]]
+            figures = group.set_index("figure").loc[list(_SHOWN), ["difference", "low", "high"]]
             cells = [
                 whole(usd) + ("" if np.isnan(low) else f" [{whole(low)} to {whole(high)}]")
                 for usd, low, high in figures.to_numpy()
             ]
             rows.append([f"{effect} ({a} less {b})", *cells])
-        return Table(["Effect", *shown.values()], rows)
+        return Table(["Effect", *_SHOWN.values()], rows)
 
     def _interval_note(self) -> str:
         if self._days < 7 * LEAST_WEEKS:
@@ -209,14 +205,19 @@ class Comparison:
         )
 
     def _findings(self) -> list[str]:
-        adjusted = self.table.set_index("strategy")[self._profit]
+        adjusted = self.table.set_index("strategy")[_PROFIT]
         sentences = [
             f"Counting stored energy, storage made most under {adjusted.idxmax()}: "
             f"{dollars(adjusted.max())}."
         ]
+        if np.ptp(adjusted.to_numpy()) < 0.5 and len(adjusted) > 1:
+            sentences = [
+                f"Counting stored energy, storage made {dollars(adjusted.max())} under every "
+                "strategy."
+            ]
         if {"lookahead", "competitive-lookahead", "competitive"} <= self.runs.keys():
             total, horizon, power = (
-                self._change(*_EFFECTS[effect], self._profit)
+                self._change(*_EFFECTS[effect], _PROFIT)
                 for effect in ("look-ahead in all", "of which horizon", "of which market power")
             )
             sentences.append(

@@ -50,16 +50,17 @@ def _overview(results: "Results") -> str:
 
     summary, ledger, market = results.summary, results.ledger, results.config.market
     rows: list[tuple[str, float, str]] = []
-    columns = ["profit_usd", "adjusted_profit_usd", "valued_profit_usd"]
+    columns = ["profit_usd", "adjusted_profit_usd"]
     for kind, owners in ledger.groupby("kind", sort=False):
         totals = owners.groupby("owner", sort=False)[columns].sum(min_count=1)
         if len(totals) > _OWNERS_SHOWN:
             totals = totals.sum().to_frame(f"{len(totals)} owners").T
-        for owner, (cash, adjusted, valued) in totals.iterrows():
-            rows.append((f"{kind.capitalize()} profit" + f", {owner}" * (owner != kind), cash, "$"))
+        for owner, (cash, adjusted) in totals.iterrows():
+            label = f"{kind.capitalize()} profit" + ("" if owner == kind else f", {owner}")
+            rows.append((label, adjusted, "$"))
             if kind == "storage":
-                rows.append(("  adjusted for stored energy", adjusted, "$"))
-                rows += [("  with that at its own prices", valued, "$")] * (valued == valued)
+                rows.append(("  in cash", cash, "$"))
+                rows.append(("  change in stored energy", adjusted - cash, "$"))
     price = f"mean price {summary['mean_lmp_usd_mwh']:.2f} $/MWh"
     if market.real_time:
         price += f" a day ahead, {summary['real_time_mean_lmp_usd_mwh']:.2f} in real time"

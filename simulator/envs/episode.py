@@ -14,6 +14,7 @@ from simulator.config.cases import build_case, days_of, require_known
 from simulator.config.settings import Config
 from simulator.envs.policy import PolicyStrategy, Vector, encode, offer_of, orders_of
 from simulator.model import MarketModel
+from simulator.summary import adjusted_profit_usd
 
 REWARD_USD = 1000.0
 
@@ -98,13 +99,13 @@ class Episodes:
         self._model.step()
         assert self._model._record
         settlement, assets = self._model._record.cleared.settlement, self._model._assets
-        cash_usd, stock_usd = settlement.profit_usd, np.zeros(len(assets.units))
-        stock_usd[assets.first_storage :] = settlement.stock_gain_usd
+        cash_usd = settlement.profit_usd
+        adjusted_usd = adjusted_profit_usd(settlement, self._model._inventory_usd_mwh)
         units = {owner: assets.accounts[owner, kind] for owner, kind in self._kinds.items()}
         return {
             owner: {
                 "profit_usd": float(cash_usd[own].sum()),
-                "reward": float((cash_usd + stock_usd)[own].sum()) / REWARD_USD,
+                "reward": float(adjusted_usd[own].sum()) / REWARD_USD,
             }
             for owner, own in units.items()
         }

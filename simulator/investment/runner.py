@@ -17,7 +17,7 @@ from simulator.investment.appraisal import Appraisal, Round, with_device
 from simulator.investment.candidates import Size, candidates_of
 from simulator.investment.outcome import Investment
 from simulator.investment.report import page
-from simulator.investment.runs import Runs
+from simulator.investment.runs import Runs, as_appraised
 from simulator.results.concerns import ResultWarning
 from simulator.sweeps.cluster import refuse_unguarded_script
 from simulator.sweeps.folder import MARKER, REPORT, SweepFolder
@@ -50,6 +50,8 @@ def invest(
     if config is not None and not isinstance(config, Config):
         raise InputError(f"Expected a Config, not {config!r}. For a file, use Config.from_file.")
     costs = (config := config or Config()).investment
+    if resume:
+        config = as_appraised(config, user_path(out) / _RUNS)
     # No run depends on the costs, so that other costs find the same runs.
     config = Config(**config.to_dict() | {"investment": {}})
     case = build_case(config)

@@ -10,12 +10,23 @@ import pandas as pd
 from markets.arrays import HOURS
 from markets.errors import SolveError
 from simulator.config.settings import Config
+from simulator.results.migrations import MIGRATIONS, with_defaults_of
 from simulator.results.reader import Results, load_results
 from simulator.sweeps.cluster import run_jobs
-from simulator.sweeps.folder import SweepFolder
-from simulator.sweeps.grid import Dotted, check_points
+from simulator.sweeps.folder import SweepFolder, first_format_in
+from simulator.sweeps.grid import Dotted, check_points, run_key
 from simulator.sweeps.job import Outcome
 from simulator.sweeps.runner import jobs_of
+
+_INVENTORY = "storage.inventory_usd_mwh"
+_FORMER_USD_MWH = MIGRATIONS[2].defaults[_INVENTORY]
+
+
+def as_appraised(config: Config, folder: Path) -> Config:
+    """An appraisal goes on in the market in which it began. It has always counted stored energy
+    at the devices' own prices, whatever the default of its runs."""
+    begun = Config(**with_defaults_of(first_format_in(folder), config._to_change()))
+    return begun.with_settings({_INVENTORY: config.storage.inventory_usd_mwh})
 
 
 @dataclass
@@ -24,6 +35,16 @@ class Runs:
     workers: int | None
     advance: Callable[[int], None]  # told the days of each run, once it is there
     used: dict[str, dict[str, Any]] = field(default_factory=dict)  # records, by run key
+
+    def __post_init__(self) -> None:
+        """A run of format 2 holds the profit at the devices' own prices as its valued profit."""
+        records = self.folder.records
+        for key, record in list(records.items()):
+            config = Config(**record["config"])
+            former = config.storage.inventory_usd_mwh == _FORMER_USD_MWH
+            if record["format_version"] == 2 and former:
+                at_own_prices = config.with_settings({_INVENTORY: None})
+                records[run_key(at_own_prices, record["inputs"])] = records.pop(key)
 
     def __call__(self, config: Config, changes: Sequence[Dotted]) -> list[Results]:
         points = check_points(config.to_dict(), [dict(each) for each in changes], Path())
@@ -47,16 +68,16 @@ class Runs:
 
 def daily_effects(run: Results, base: Results, name: str) -> pd.DataFrame:
     """A row a day: what the device `name`, whose owner has the same name, earns and changes."""
-    ledger, before, revenue = run.ledger, base.ledger, run.revenue
+    ledger, before, revenue = _ledger(run), _ledger(base), run.revenue
     own, others = ledger[ledger["owner"] == name].set_index("day"), ledger[ledger["owner"] != name]
     sources = revenue[revenue["unit"] == name].pivot(index="day", columns="source", values="usd")
     wear = run.wear.query("storage == @name").set_index("day")
     system = run.daily.set_index("day") - base.daily.set_index("day")
     figures = {
-        "profit_usd": own["valued_profit_usd"] + wear["wear_usd"],
+        "profit_usd": own["adjusted_profit_usd"] + wear["wear_usd"],
         **{f"from_{source}_usd": sources[source] for source in sources},
         "operating_cost_usd": own["cost_usd"] - wear["wear_usd"],
-        "stored_energy_usd": own["valued_profit_usd"] - own["profit_usd"],
+        "stored_energy_usd": own["adjusted_profit_usd"] - own["profit_usd"],
         "discharged_mwh": _discharged_mwh(run, name),
         "life_used": wear["life_used"],
         "incumbents_usd": _profit_usd(others) - _profit_usd(before),
@@ -67,8 +88,15 @@ def daily_effects(run: Results, base: Results, name: str) -> pd.DataFrame:
     return pd.DataFrame(figures).fillna(0.0)
 
 
+def _ledger(run: Results) -> pd.DataFrame:
+    ledger = run.ledger
+    if "valued_profit_usd" in ledger and run.config.storage.inventory_usd_mwh == _FORMER_USD_MWH:
+        return ledger.assign(adjusted_profit_usd=ledger["valued_profit_usd"])
+    return ledger
+
+
 def _profit_usd(ledger: pd.DataFrame, kind: str | None = None) -> pd.Series:
-    counted = ledger["valued_profit_usd"] * (kind is None or ledger["kind"] == kind)
+    counted = ledger["adjusted_profit_usd"] * (kind is None or ledger["kind"] == kind)
     return counted.groupby(ledger["day"]).sum()
 
 

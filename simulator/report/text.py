@@ -10,7 +10,7 @@ from simulator.common.wording import Table, dollars, plural, whole
 from simulator.report.survey import MONEY, Survey
 from simulator.results.concerns import concerns
 from simulator.results.reader import Results
-from simulator.summary import DAILY, Totals
+from simulator.summary import DAILY, Totals, inventory_prices
 
 _MOST_OWNERS = 12
 
@@ -47,7 +47,7 @@ def _lead(survey: Survey, summary: dict[str, Any]) -> str:
         owners = len({device.owner for device in case.storage})
         sentences.append(
             f"Storage ({plural(len(case.storage), 'device')}, {plural(owners, 'owner')}) made "
-            f"{dollars(summary['storage_profit_usd'])}."
+            f"{dollars(summary['storage_profit_adjusted_usd'])}, counting its stored energy."
         )
     if not results.config.network.enabled:
         sentences.append("The network was switched off, so all buses share one price.")
@@ -73,9 +73,11 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, s
         if key.endswith("_usd") and value == value
     }
     if case.storage:
-        counted = usd.get("storage_profit_valued_usd", usd["storage_profit_adjusted_usd"])
-        meaning = f"In cash{both}; {counted} with the change in stored energy counted."
-        yield "Storage profit", usd["storage_profit_usd"], meaning
+        meaning = (
+            f"Adjusted for the change in stored energy, at {_stored_energy_price(survey)}. "
+            f"In cash{both}: {usd['storage_profit_usd']}."
+        )
+        yield "Storage profit", usd["storage_profit_adjusted_usd"], meaning
     paid = f"What consumers paid{both}, at their buses' prices"
     extras = ["reserves"] * bool(survey.operation.products) + ["uplift"] * bool(
         summary["uplift_usd"]
@@ -112,6 +114,12 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, s
         yield "Lost load", f"{summary['lost_load_mwh']:,.1f} MWh", "Demand that went unserved."
 
 
+def _stored_energy_price(survey: Survey) -> str:
+    stated = inventory_prices(survey.results.config, survey.assets)
+    prices = ["its own prices" if np.isnan(usd) else f"{usd:g} $/MWh" for usd in stated]
+    return " or ".join(dict.fromkeys(prices))
+
+
 def _settlements(survey: Survey, summary: dict[str, Any]) -> Table:
     """Who was paid what in each market. Every column of payments adds up to zero."""
     market, accounts = survey.results.config.market, list(survey.assets.accounts)
@@ -139,7 +147,7 @@ def _settlements(survey: Survey, summary: dict[str, Any]) -> Table:
         "Reserves, $": bool(survey.operation.products),
         "Uplift, $": market.commitment != "none",
         "True cost, $": True,
-        "Profit, $": True,
+        "Cash profit, $": True,
     }
     shown = np.flatnonzero(list(columns.values()))
     return Table(

@@ -12,6 +12,7 @@ import pyarrow as pa
 from simulator.config.dotted import assign, flatten
 from simulator.config.settings import Config
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS
+from simulator.results.valued import COLUMNS as VALUED_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,6 @@ MIGRATIONS = {
         columns={
             "real_time_*.minute": 0,
             "ledger.reserve_usd": 0.0,
-            "ledger.valued_profit_usd": np.nan,
             "*binding.contingency": "none",
         },
         figures={
@@ -124,7 +124,6 @@ MIGRATIONS = {
             "reserve_payment_usd": 0.0,
             "reserve_shortfall_mwh": 0.0,
             "storage_wear_usd": 0.0,
-            "storage_profit_valued_usd": np.nan,
             "co2_t": 0.0,
         },
         state={
@@ -143,10 +142,17 @@ MIGRATIONS = {
 }
 
 
-def stored_columns(name: str, version: int) -> list[str]:
+def schema_of(name: str, valued: bool) -> pa.Schema:
+    """As a table is read and written today, in a run with or without format 2's valued profit."""
+    if valued and name in VALUED_COLUMNS:
+        return SCHEMAS[name].append(pa.field(VALUED_COLUMNS[name], pa.float64()))
+    return SCHEMAS[name]
+
+
+def stored_columns(name: str, version: int, valued: bool = False) -> list[str]:
     """A table's columns in a format. There are none if the format had no such table."""
     if version == FORMAT_VERSION:
-        return list(SCHEMAS[name].names)
+        return list(schema_of(name, valued).names)
     columns = MIGRATIONS[version].tables.get(name)
     return ["day", *columns.split()] if columns else []
 
@@ -162,8 +168,9 @@ def with_defaults_of(version: int, settings: Mapping[str, Any]) -> dict[str, Any
 
 
 def upgrade_table(name: str, table: pa.Table, version: int) -> pa.Table:
+    schema = schema_of(name, valued=VALUED_COLUMNS.get(name) in table.column_names)
     if not len(table):
-        return SCHEMAS[name].empty_table()
+        return schema.empty_table()
     for step in _steps(version):
         added = {f"daily.{key}": new for key, new in step.figures.items()} | dict(step.columns)
         for key, new in added.items():
@@ -172,8 +179,8 @@ def upgrade_table(name: str, table: pa.Table, version: int) -> pa.Table:
                 if callable(new):
                     new = new({each: table[each].to_numpy() for each in table.column_names})
                 table = table.append_column(column, pa.array(np.full(len(table), new)))
-    table = table.select(SCHEMAS[name].names)
-    return table if table.schema == SCHEMAS[name] else table.cast(SCHEMAS[name])
+    table = table.select(schema.names)
+    return table if table.schema == schema else table.cast(schema)
 
 
 def upgrade_summary(summary: dict[str, Any], version: int) -> dict[str, Any]:

@@ -12,8 +12,7 @@ import pyarrow.parquet as pq
 
 from markets.errors import InputError
 from simulator.common.files import table_digest, write_atomically
-from simulator.results.migrations import stored_columns, upgrade_table
-from simulator.results.schema import SCHEMAS
+from simulator.results.migrations import schema_of, stored_columns, upgrade_table
 
 Part: TypeAlias = dict[str, Any]  # of the checkpoint: its days, and each table's checksum and rows
 
@@ -48,8 +47,9 @@ def days_in(part: Part) -> range:
 class StoredTables:
     """Gives rows in today's format, and refuses a table that has lost or gained any."""
 
-    def __init__(self, folder: Path, parts: list[Part], version: int) -> None:
+    def __init__(self, folder: Path, parts: list[Part], version: int, valued: bool) -> None:
         self._folder, self.parts, self._version = folder, parts, version
+        self._valued = valued
         self._held: dict[str, dict[int, pa.Table]] = defaultdict(dict)
         self._as_written: dict[str, bool] = {}
 
@@ -93,10 +93,11 @@ class StoredTables:
         path, days = self._folder / f"{name}.parquet", days_in(part)
         if name not in self._as_written:
             self._as_written[name] = not self.repacked(name)
-        columns = stored_columns(name, self._version)
+        columns = stored_columns(name, self._version, self._valued)
+        today = schema_of(name, self._valued)
         if not columns or (self._as_written[name] and name not in part["tables"]):
-            return SCHEMAS[name].empty_table()
-        schema = pa.schema([SCHEMAS[name].field(column) for column in columns])
+            return today.empty_table()
+        schema = pa.schema([today.field(column) for column in columns])
         try:
             if self._as_written[name]:  # several times faster than a search of every file
                 with pq.ParquetFile(path / part_name(days.start)) as file:

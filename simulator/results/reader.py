@@ -24,6 +24,7 @@ from simulator.results.parts import StoredTables, days_in
 from simulator.results.replay import Replay
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS, tables_of
 from simulator.results.times import first_moment, with_times
+from simulator.results.valued import has_valued_profit
 
 if TYPE_CHECKING:
     from agents.bidding.problem import BiddingProblem
@@ -84,6 +85,7 @@ class Results:
         except (KeyError, TypeError):
             raise InputError(f"{folder / CHECKPOINT} is damaged.") from None
         self._version: int = self.manifest["format_version"]
+        self._valued = has_valued_profit(self.manifest)
         self._rows = self._open().rows
 
     def __repr__(self) -> str:
@@ -163,7 +165,7 @@ class Results:
         return int(day)
 
     def _open(self) -> StoredTables:
-        return StoredTables(self.folder, self._checkpoint["parts"], self._version)
+        return StoredTables(self.folder, self._checkpoint["parts"], self._version, self._valued)
 
     def _damage(self) -> list[str]:
         """How the folder differs from what the run wrote, by its checksums."""

@@ -34,7 +34,7 @@ _COLUMNS = {
     "offers": "unit multiplier",
     "hourly_offers": "hour unit multiplier withheld_mw",
     "ledger": "owner kind revenue_usd cost_usd profit_usd "
-    "adjusted_profit_usd real_time_usd uplift_usd reserve_usd valued_profit_usd",
+    "adjusted_profit_usd real_time_usd uplift_usd reserve_usd",
     "wear": "storage life_used wear_usd",
     "mitigated": "unit rule hours asked_usd_mwh reference_usd_mwh withheld_mwh",
     "plant_offers": "hour unit mw",

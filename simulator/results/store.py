@@ -23,6 +23,12 @@ from simulator.results.reader import CASE, CHECKPOINT, MANIFEST, SUMMARY, Result
 from simulator.results.rows import Rows
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS, tables_of
 from simulator.results.tables import as_table, day_rows
+from simulator.results.valued import (
+    FIGURE,
+    has_valued_profit,
+    storage_valued_usd,
+    with_valued_profit,
+)
 from simulator.summary import Totals
 
 CHECKPOINT_DAYS = 10
@@ -82,6 +88,10 @@ class Store:
         model, record = self._model, self._model._record
         assert record
         rows = list(day_rows(record, model._inventory_usd_mwh))
+        if has_valued_profit(self._manifest):
+            settlement = record.cleared.settlement
+            rows = list(with_valued_profit(rows, settlement))
+            model._totals.sums[FIGURE] += storage_valued_usd(settlement)
         self._waiting.append(_Finished(record.day, rows, model._save_state()))
         if len(self._waiting) >= CHECKPOINT_DAYS:
             self.flush()
@@ -119,7 +129,8 @@ class Store:
             for old in self._parts:
                 tables = {name: read(name, old) for name in names}
                 parts.append(write_part(self._home, days_in(old), tables, first=not parts))
-        tables = {name: as_table(name, pieces[name]) for name in names}
+        valued = has_valued_profit(self._manifest)
+        tables = {name: as_table(name, pieces[name], valued) for name in names}
         days, state = range(waiting[0].day, waiting[-1].day + 1), waiting[-1].state
         parts = [*parts, write_part(self._home, days, tables, first=not parts)]
         if self._resumed:

@@ -16,14 +16,17 @@ from markets.formulation.reserves import limit_names
 from markets.operation.clearing import Clearing
 from markets.operation.settlement import Settlement
 from simulator.model import DayRecord
+from simulator.results.migrations import schema_of
 from simulator.results.rows import Rows, every_step, names_of, nonzero, picked, tiled
 from simulator.results.schema import SCHEMAS
 from simulator.summary import adjusted_profit_usd, daily_figures
 
 
-def as_table(name: str, pieces: Sequence[tuple[int, Sequence[Any]]]) -> pa.Table:
+def as_table(
+    name: str, pieces: Sequence[tuple[int, Sequence[Any]]], valued: bool = False
+) -> pa.Table:
     """Join pieces of (day, columns)."""
-    schema = SCHEMAS[name]
+    schema = schema_of(name, valued)
     if not pieces:
         return schema.empty_table()
     arrays = [np.repeat([day for day, _ in pieces], [len(columns[0]) for _, columns in pieces])]
@@ -94,8 +97,6 @@ def market_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[R
         hour, unit = np.nonzero(np.isfinite(left_mw := np.hstack(market.left_mw)))
         yield "outages", [hour, picked(units, unit), left_mw[hour, unit]]
     yield "wear", [tiled(names_of(assets.storage)), settlement.rainflow[0], settlement.wear_usd]
-    valued_usd = settlement.profit_usd
-    valued_usd[assets.first_storage :] += settlement.stock_gain_usd
     by_unit = (
         settlement.revenue_usd,
         settlement.cost_usd,
@@ -104,7 +105,6 @@ def market_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[R
         settlement.real_time_usd,
         settlement.uplift_usd,
         settlement.reserve_usd.sum(axis=0),
-        valued_usd,
     )
     labels = [tiled(each) for each in zip(*assets.accounts, strict=True)]
     yield "ledger", [*labels, *(np.bincount(assets.unit_account, usd) for usd in by_unit)]

@@ -13,6 +13,7 @@ from markets.readers.paths import user_path
 from simulator.results.migrations import stored_columns
 from simulator.results.reader import SUMMARY, Results, first_format, read_manifest
 from simulator.results.tables import as_table, market_rows
+from simulator.results.valued import FIGURE, storage_valued_usd, with_valued_profit
 from simulator.summary import Totals, daily_figures, inventory_prices
 
 _MOST_FAULTS = 10
@@ -47,17 +48,21 @@ def _recheck(results: Results) -> Iterator[str]:
         except AuditError as error:
             yield f"day {day}: {str(error).removeprefix('The audit failed: ').rstrip('.')}"
         pieces: dict[str, list[tuple[int, Any]]] = {}
-        for name, columns in market_rows(settlement, inventory):
+        from_settlement, valued = market_rows(settlement, inventory), results._valued
+        figures = daily_figures(settlement, inventory)
+        if valued:
+            from_settlement = with_valued_profit(from_settlement, settlement)
+            figures[FIGURE] = storage_valued_usd(settlement)
+        for name, columns in from_settlement:
             pieces.setdefault(name, []).append((day, columns))
         # What a migration filled in need not follow from the rest.
         version = first_format(results.manifest, day)
         for name, rows in pieces.items():
-            known = stored_columns(name, version)
-            derived = as_table(name, rows).select(known)
+            known = stored_columns(name, version, valued)
+            derived = as_table(name, rows, valued).select(known)
             if known and (column := _differing(derived, results._rows(name, day).select(known))):
                 yield f"day {day}: {column} of the table '{name}' does not follow from the rest"
-        figures = daily_figures(settlement, inventory)
-        filled = set(figures) - set(stored_columns("daily", version))
+        filled = set(figures) - set(stored_columns("daily", version, valued))
         totals.add(figures | {key: results._rows("daily", day)[key][0].as_py() for key in filled})
         if totals.sums["days"] == results.summary.get("days") or day == results.days[-1]:
             summaries[day] = totals.summary()

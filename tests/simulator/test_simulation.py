@@ -26,7 +26,8 @@ def test_every_strategy_keeps_its_limits_and_the_money_adds_up(strategy, tmp_pat
     change = 0.9 * rows["charge_mw"] - rows["discharge_mw"] / 0.9
     assert rows["soc_mwh"].to_numpy() == approx(60 + change.cumsum().to_numpy(), abs=1e-4)
     assert (summary["storage_discharged_mwh"] > 0) == (strategy != "none")
-    stored = (rows["soc_mwh"].iloc[-1] - 60) * 0.9 * 20
+    last_usd_mwh = results.prices.query("day == 3 and bus == 'b'")["lmp_usd_mwh"].median()
+    stored = (rows["soc_mwh"].iloc[-1] - 60) * 0.9 * last_usd_mwh
     assert summary["storage_profit_adjusted_usd"] == approx(summary["storage_profit_usd"] + stored)
     revenue = results.ledger["revenue_usd"].sum()
     assert summary["load_payment_usd"] == approx(revenue + summary["congestion_rent_usd"])

@@ -15,7 +15,7 @@ def test_the_full_design_is_measured_against_a_milp(study, tmp_path):
 
 def test_the_fleet_earns_more_under_one_owner(study, tmp_path):
     study("fleet", "--size", 4)
-    (row,) = pd.read_csv(tmp_path / "storage_profit_valued.csv").to_dict("records")
+    (row,) = pd.read_csv(tmp_path / "storage_profit_adjusted.csv").to_dict("records")
     assert row["1 owner"] > row["4 owners"] > row["ISO dispatch"]
 
 

@@ -50,7 +50,7 @@ def test_a_policy_earns_as_a_strategy_what_it_earned_in_training():
         AT_COST, case=town(), storage_strategies={"storage": PolicyStrategy(policy)}
     )
     model.run_for(4)
-    assert 1000 * sum(rewards) == pytest.approx(model.summary["storage_profit_valued_usd"])
+    assert 1000 * sum(rewards) == pytest.approx(model.summary["storage_profit_adjusted_usd"])
     assert sum(rewards) > 1
 
 

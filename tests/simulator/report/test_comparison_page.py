@@ -21,5 +21,5 @@ def test_the_page_explains_itself_and_draws_the_profit_of_its_headline(tmp_path)
     packed = json.loads(re.search('id="packed" type="application/json">(.*?)</script>', page)[1])
     runs = json.loads(zlib.decompress(base64.b64decode(packed["overview"])))["runs"]
     summary = comparison.runs["lookahead"].summary
-    assert runs[1]["adjusted"] == pytest.approx([summary["storage_profit_valued_usd"]], abs=0.5)
-    assert abs(summary["storage_profit_valued_usd"] - summary["storage_profit_usd"]) > 1
+    assert runs[1]["adjusted"] == pytest.approx([summary["storage_profit_adjusted_usd"]], abs=0.5)
+    assert abs(summary["storage_profit_adjusted_usd"] - summary["storage_profit_usd"]) > 1

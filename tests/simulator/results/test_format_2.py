@@ -84,6 +84,17 @@ def test_a_run_reports_and_is_resumed_by_the_command_that_began_it(name, design,
     for table, rows in before.items():
         pd.testing.assert_frame_equal(new.table(table)[: len(rows)], rows)
 
+    # Each profit has one definition over all four days. The device began with 40 MWh.
+    saleable_mwh = 0.9 * (new.table("real_time_storage" if design else "storage")["soc_mwh"] - 40)
+    last_usd_mwh = new.prices.query("day == 3 and bus == 'b'")["lmp_usd_mwh"].median()
+    assert abs(saleable_mwh.iloc[-1] * (last_usd_mwh - 20)) > 100
+    for profit, usd_mwh in (("adjusted", 20), ("valued", last_usd_mwh)):
+        expected = new.summary["storage_profit_usd"] + saleable_mwh.iloc[-1] * usd_mwh
+        assert new.summary[f"storage_profit_{profit}_usd"] == pytest.approx(expected)
+        assert new.ledger.query("kind == 'storage'")[f"{profit}_profit_usd"].sum() == pytest.approx(
+            expected
+        )
+
 
 def test_a_comparison_reports_and_gains_a_strategy(gridbid):
     folder = unpacked("comparison")
@@ -118,3 +129,14 @@ def test_a_what_if_keeps_its_points(gridbid):
     assert finished.status == 0, finished.err
     assert records_in(folder) == before
     assert (folder / "report.html").exists()
+
+
+def test_an_appraisal_keeps_its_runs_and_its_profit(gridbid):
+    folder = unpacked("appraisal")
+    before, stored = records_in(folder), pd.read_csv(folder / "candidates.csv")
+    options = ["--resume", "--days", 2, "--workers", 1, "--sizes", "10x2", "--buses", "b"]
+    finished = gridbid("invest", "--out", folder, *options, *QUICK, "--set", "start_day=0")
+    assert finished.status == 0, finished.err
+    assert records_in(folder) == before
+    profit = pd.read_csv(folder / "candidates.csv")["profit_usd_year"]
+    assert profit.tolist() == pytest.approx(stored["profit_usd_year"].tolist())

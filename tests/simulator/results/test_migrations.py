@@ -32,6 +32,7 @@ from simulator.config.fingerprints import fingerprints
 from simulator.results import store
 from simulator.results.migrations import (
     MIGRATIONS,
+    schema_of,
     stored_columns,
     upgrade_state,
     upgrade_summary,
@@ -82,9 +83,10 @@ def grown(monkeypatch):
 @pytest.mark.parametrize("version", MIGRATIONS)
 def test_every_new_column_has_its_line_in_the_migration(version):
     for name in MIGRATIONS[version].tables:
-        schema = pa.schema([SCHEMAS[name].field(each) for each in stored_columns(name, version)])
+        today = schema_of(name, valued=version == 2)
+        schema = pa.schema([today.field(each) for each in stored_columns(name, version)])
         row = pa.table({column: ["1"] for column in schema.names}).cast(schema)
-        assert upgrade_table(name, row, version).schema == SCHEMAS[name]
+        assert upgrade_table(name, row, version).schema == today
 
 
 def test_every_new_figure_and_key_of_the_state_has_its_line_in_the_migration(old):
