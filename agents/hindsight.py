@@ -75,14 +75,16 @@ def _priced_out_usd(offered: Market, at_cost: Market, prices: Floats, unit: int)
     if data is None or on[1:].all():
         return 0.0
     price = prices[:, offered.assets.fleet.bus[unit]]
+    costs = offered.switching_costs
+    coldest_usd = costs.startup_usd[:, unit, -1]
     true, asked = (
-        _margin_usd(market, unit, price) - data.no_load_usd_h * offered.step_h
+        _margin_usd(market, unit, price) - costs.no_load_usd_h[:, unit] * offered.step_h
         for market in (at_cost, offered)
     )
 
     def worth_usd(margin_usd: Floats) -> float:
-        runs = _best_hours(margin_usd, on, data.startup_usd[-1])
-        return float(true @ runs[1:] - data.startup_usd[-1] * (runs[1:] & ~runs[:-1]).sum())
+        runs = _best_hours(margin_usd, on, coldest_usd)
+        return float(true @ runs[1:] - coldest_usd @ (runs[1:] & ~runs[:-1]))
 
     return worth_usd(true) - worth_usd(asked)
 
@@ -96,15 +98,16 @@ def _margin_usd(market: Market, unit: int, price_usd_mwh: Floats) -> Floats:
     return np.asarray((margin * np.where(margin > 0, most, least)).sum(axis=1) * market.step_h)
 
 
-def _best_hours(margin_usd: Floats, on: Bools, startup_usd: float) -> Bools:
+def _best_hours(margin_usd: Floats, on: Bools, startup_usd: Floats) -> Bools:
     """The schedule that earns most and covers `on`, which like it begins with the step before.
 
     Minimum times are left out, and a tie goes to standing still.
     """
     resting, running = ((-np.inf if on[0] != state else 0.0, [state]) for state in (False, True))
-    for usd, must in zip(margin_usd.tolist(), on[1:].tolist(), strict=True):
+    steps = zip(margin_usd.tolist(), startup_usd.tolist(), on[1:].tolist(), strict=True)
+    for usd, start_usd, must in steps:
         stop = running if running[0] > resting[0] + 1e-6 else resting
-        start = resting[0] - startup_usd, resting[1]
+        start = resting[0] - start_usd, resting[1]
         go = running if running[0] >= start[0] else start
         resting = -np.inf if must else stop[0], [*stop[1], False]
         running = go[0] + usd, [*go[1], True]

@@ -105,9 +105,12 @@ def _network(c: Clearing) -> Iterator[Check]:
     unused = forgone(shadow, c.flow_mw, least, most)
     yield "a line that is not full has a shadow price", unused - USD - 1e-6 * np.abs(shadow), names
     if len(network.contingencies) or len(c.outage_shadow_usd_mwh):
-        over, pair = worst_overload_mw(network, c.flow_mw)
+        emergency_mw = c.market.emergency_mw
+        over, pair = worst_overload_mw(network, c.flow_mw, emergency_mw)
         yield "flow after an outage exceeds its limit", over - MW, pair
-        charge, unused, pairs = priced_limits(network, c.flow_mw, c.outage_shadow_usd_mwh)
+        charge, unused, pairs = priced_limits(
+            network, c.flow_mw, emergency_mw, c.outage_shadow_usd_mwh
+        )
         unused -= USD + 1e-6 * c.outage_shadow_usd_mwh.value
         yield "a limit after an outage that is not reached has a shadow price", unused, pairs
         shadow = shadow + charge

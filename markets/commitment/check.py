@@ -60,6 +60,7 @@ def _within(rule: str, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> 
 def check_switching(problem: Problem, schedule_on: Bools) -> tuple[Floats, Floats]:
     """Check the minimum times, and give the switching and no-load costs, each (hours, units)."""
     startup_usd, out = np.zeros(schedule_on.shape), problem.market.out
+    costs = problem.market.switching_costs
     for index, unit in enumerate(problem.units):
         name, data = problem.generators[index].name, unit.data
         was_on, run_h = unit.initial_h > 0, int(abs(unit.initial_h))
@@ -71,10 +72,11 @@ def check_switching(problem: Problem, schedule_on: Bools) -> tuple[Floats, Float
             if on != was_on:
                 if run_h < (data.min_up_h if was_on else data.min_down_h) and not out[hour, index]:
                     raise AuditError(f"Generator '{name}' breaks a minimum time in hour {hour}.")
-                startup_usd[hour, index] = data.startup_usd[:run_h][-1] if on else data.shutdown_usd
+                start_usd = costs.startup_usd[hour, index, : max(run_h, 1)][-1]
+                startup_usd[hour, index] = start_usd if on else data.shutdown_usd
                 was_on, run_h = on, 0
             run_h += 1
-    return startup_usd, schedule_on * np.array([u.data.no_load_usd_h for u in problem.units], float)
+    return startup_usd, schedule_on * costs.no_load_usd_h
 
 
 def _check_winds(problem: Problem, schedule: Schedule, settings: CommitmentSettings) -> None:
@@ -139,7 +141,7 @@ def _ramps_mw(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
     down = np.where(on, each(problem.units, "ramp_down_mw"), each(problem.units, "last_mw"))
     free = np.isnan(each(problem.units, "initial_mw"))
     up[0, free] = down[0, free] = np.inf
-    return up, down
+    return up, down + problem.relief_mw
 
 
 def _check_units(problem: Problem, on: Bools, dispatch: Dispatch) -> None:
@@ -150,7 +152,9 @@ def _check_units(problem: Problem, on: Bools, dispatch: Dispatch) -> None:
     up, down = _ramps_mw(problem, on)
     rise = np.diff(output, axis=0, prepend=np.nan_to_num(each(problem.units, "initial_mw"))[None])
     _within("a ramp limit", rise, -down, up - reserve)
-    stopping = np.where(on[1:], np.inf, each(problem.units, "stop_mw"))
+    stopping = np.where(
+        on[1:] | (problem.relief_mw[1:] > 0), np.inf, each(problem.units, "stop_mw")
+    )
     _within("a shut-down limit", (output + reserve)[:-1], -np.inf, stopping)
 
 
@@ -173,7 +177,8 @@ def _check_network(problem: Problem, dispatch: Dispatch) -> None:
     least, most = (np.where(network.in_service, mw, 0.0) for mw in problem.market.flow_limits_mw)
     flows = np.hstack([network.line_flows(injection), dispatch.link_mw])
     _within("a line's limit", flows, least, most)
-    _within("a line's limit after an outage", worst_overload_mw(network, flows)[0], 0, 0)
+    over_mw = worst_overload_mw(network, flows, problem.market.emergency_mw)[0]
+    _within("a line's limit after an outage", over_mw, 0, 0)
 
 
 def _reserve_penalty_usd(

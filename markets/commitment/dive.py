@@ -14,7 +14,7 @@ from markets.formulation.market import Market
 from markets.formulation.part import compose
 from markets.formulation.storage import ChargeLimits
 from markets.formulation.switching import Switching, forced
-from markets.formulation.units import Unit, each, starts, units_from
+from markets.formulation.units import Unit, each, units_from
 from markets.lp.highs import InfeasibleError
 from markets.lp.program import Program
 from markets.lp.restriction import shut_part, tightened, widen
@@ -55,9 +55,10 @@ def relaxation(
     held, free = forced(units, market.window, market.out)
     may = held | (free & may)
     fleet, buses = market.assets.fleet, len(market.network.island)
+    relief_mw = market.ramp_relief_mw(committed=True)[1]
     thermal = (
-        Switching(units, held | (must & may), may),
-        CommittedThermal(fleet, buses, units, market.offer_usd_mwh, market.offered_mw()),
+        Switching(units, market.switching_costs, held | (must & may), may),
+        CommittedThermal(fleet, buses, units, market.offer_usd_mwh, market.offered_mw(), relief_mw),
     )
     return compose(market.window, market.parts(limits, thermal))
 
@@ -85,11 +86,10 @@ def dive(
     if added_usd > _WORTH_TRYING * _thermal_usd(whole, relaxed) + _WHOLE:
         solution = _fill_shortage(whole, solution, place)
     on = solution.value("on") > 0.5
-    no_load_usd = on * each(units, "data.no_load_usd_h") * market.step_h
     objective_usd = solution.objective - float(np.vdot(tie_usd, on))
     return Commitment(
         np.vstack([hours_on > 0, on]),
-        starts(units, on, market.step_h)[1] + no_load_usd,
+        market.switching_costs.total_usd(on, each(units, "initial_h"), market.step_h),
         "heuristic",
         objective_usd,
         min(bound_usd - float(tie_usd.sum()), objective_usd),
@@ -126,9 +126,10 @@ def _show_rows_with_on(program: Program) -> None:
 def _likely(market: Market, units: Sequence[Unit], lp: Staircase, place: Ints) -> Bools:
     """(units,): those that are on, or among the cheapest at full output that cover the peak."""
     on, size_mw = lp.at.columns("on"), market.assets.fleet.pmax_mw
-    was_on = each(units, "initial_h") > 0
-    start_usd = ~was_on * np.array([unit.startup_usd(-unit.initial_h) for unit in units])
-    fixed_usd = 2 * start_usd + each(units, "data.no_load_usd_h") * market.window.hours
+    costs, initial_h = market.switching_costs, each(units, "initial_h")
+    was_on = initial_h > 0
+    start_usd = ~was_on * costs.start_after_usd(-initial_h).mean(axis=0)
+    fixed_usd = 2 * start_usd + costs.no_load_usd_h.sum(axis=0) * market.step_h
     full_usd = market.offered_cost_usd(size_mw).sum(axis=0) + fixed_usd
     order = np.lexsort((place, (full_usd / np.maximum(size_mw, 1e-9)).round(6)))
     load_mw, free_mw = market.load_mw.sum(axis=1), market.available_mw.sum(axis=1)

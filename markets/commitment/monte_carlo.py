@@ -12,7 +12,7 @@ from markets.commitment.redispatch import Redispatch, Trial
 from markets.commitment.schedule import Schedule
 from markets.commitment.settings import MonteCarloSettings
 from markets.errors import InputError
-from markets.formulation.units import starts
+from markets.formulation.units import each
 
 _WHOLE = 1e-6
 
@@ -137,7 +137,9 @@ class _Operator:
             check_dispatch(actual, on, dispatch)
         )
         check_cost(float(checked_usd), trial.cost_usd)
-        started, startup_usd = starts(actual.units, on)
+        started, startup_usd = actual.market.switching_costs.starts(
+            on, each(actual.units, "initial_h")
+        )
         return (
             trial.cost_usd,
             relaxed.cost_usd,

@@ -20,7 +20,7 @@ from markets.lp.builder import Builder, Term
 from markets.lp.restriction import tightened
 from markets.lp.staircase import LAST, Solution, Staircase
 
-SWITCHING = ("on", "start", "stop", "colder", "leap")
+SWITCHING = ("on", "start", "stop", "colder", "leap", "trip")
 PENALISED = ("lost", "surplus", "unmet")
 _CHECKED = (*SWITCHING, *PENALISED, "corner", "charge", "discharge", "spare", "spare_short")
 
@@ -70,9 +70,9 @@ class Operation:
         limits = ChargeLimits.untracked(stores.initial_soc_mwh).tracking(
             own, problem.morning_mwh, np.zeros(len(own)), stores.energy_mwh[own]
         )
-        offers = problem.block_offers_usd_mwh, problem.offered_mw
+        offers = problem.block_offers_usd_mwh, problem.offered_mw, problem.relief_mw
         thermal = (
-            Switching(problem.units, must, may),
+            Switching(problem.units, market.switching_costs, must, may),
             CommittedThermal(assets.fleet, len(market.network.island), problem.units, *offers),
         )
         loaded = np.flatnonzero(problem.sheddable_mw.any(axis=0))
@@ -80,7 +80,7 @@ class Operation:
         parts: list[Part] = [
             *(p for p in market.parts(limits, thermal) if not isinstance(p, Demand | Flows)),
             Demand(loaded, problem.sheddable_mw, *prices),
-            Flows(problem.network, -problem.fixed_mw, market.rating_share),
+            Flows(problem.network, -problem.fixed_mw, market.rating_share, market.emergency_mw),
             _Target(problem, own),
             *([reserve] if reserve else []),
         ]

@@ -133,8 +133,15 @@ class Problem:
         series = self.load_mw, np.hstack([self.wind_mw, self.plant_mw])
         state = np.ones(len(self.units)), each(self.units, "initial_mw")
         idle = Orders.idle(len(self.storage), self.hours)
-        market = Market(assets, self.network, MarketSettings(), *series, *state, idle)
+        ramps = {"ramps": self.ramps, "ramp_scale": self.ramp_scale}
+        settings = MarketSettings().model_copy(update=ramps)
+        market = Market(assets, self.network, settings, *series, *state, idle)
         return replace(market, conditions=self.conditions)
+
+    @cached_property
+    def relief_mw(self) -> Floats:
+        """(hours, generators): what losses of capacity add to the ramp limits downward."""
+        return self.market.ramp_relief_mw(committed=True)[1]
 
     @property
     def forced(self) -> tuple[Bools, Bools]:

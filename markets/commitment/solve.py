@@ -14,7 +14,7 @@ from markets.commitment.schedule import Schedule, Status
 from markets.commitment.search import Search
 from markets.commitment.settings import CommitmentSettings, Method
 from markets.errors import InputError
-from markets.formulation.units import hours_after, starts
+from markets.formulation.units import each, hours_after
 
 
 def commit(
@@ -32,7 +32,8 @@ def commit(
     status: Status = "optimal" if solved.proven else "heuristic"
     if search.timed_out and not search.closes(cost_usd, settings.gap):
         status = "time_limit"
-    started, startup_usd = starts(problem.units, on)
+    costs, initial_h = problem.market.switching_costs, each(problem.units, "initial_h")
+    started, startup_usd = costs.starts(on, initial_h)
     schedule = Schedule(
         method=method,
         status=status,
@@ -41,7 +42,7 @@ def commit(
         on=on,
         started=started,
         startup_usd=startup_usd,
-        no_load_usd=on * np.array([unit.data.no_load_usd_h for unit in problem.units], float),
+        no_load_usd=on * costs.no_load_usd_h,
         final_h=hours_after(on, np.array([unit.initial_h for unit in problem.units], np.intp)),
         dispatches=solved.found.dispatches,
         weights=solved.weights,

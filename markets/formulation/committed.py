@@ -42,11 +42,17 @@ class CommittedThermal:
     units: Sequence[Unit]  # with their ramps over one step
     offer_usd_mwh: Floats  # (steps, blocks)
     most_mw: Floats  # (steps, units): what a unit that is on has on offer
+    relief_mw: Floats  # (steps, units): what losses of capacity add to the ramp limits downward
 
     @property
     def shape(self) -> Hashable:
         ramps = tuple((u.ramp_up_mw, u.ramp_down_mw, u.start_mw, u.stop_mw) for u in self.units)
-        return self.fleet, len(self.most_mw), ramps
+        return self.fleet, len(self.most_mw), ramps, self._tripping.tobytes()
+
+    @property
+    def _tripping(self) -> Ints:
+        """The units that a loss of capacity may take down faster than they ramp."""
+        return np.flatnonzero(self.relief_mw.any(axis=0))
 
     def _above(self, name: str) -> Floats:
         """(units,): a level of output as a height above the minimum, within the unit's range."""
@@ -77,6 +83,11 @@ class CommittedThermal:
         build.rows("fall", Term("above", lag=1), Term("above", -1.0))
         build.rows("fall", Term("staying", -down), Term("stop", -last))
         build.rows("offered", Term("raised"))
+        # A stop in a step with relief has no ramp that leads to it: the row `fall` alone holds it.
+        tripping = grouping(self._tripping, count)
+        build.columns("trip", len(self._tripping))
+        build.sum("descent", Term("stop"), Term("trip", -tripping))
+        build.rows("tripping", Term("descent", tripping.T))
         self._declare_paths(build, step_h)
 
     def _declare_paths(self, build: Builder, step_h: float) -> None:
@@ -107,7 +118,7 @@ class CommittedThermal:
                 Term(held),
                 Term("on", -span),
                 *(Term("climb", mw, lag) for lag, mw in enumerate(after) if mw.any()),
-                *(Term("stop", mw, -lead) for lead, mw in enumerate(before, 1) if mw.any()),
+                *(Term("descent", mw, -lead) for lead, mw in enumerate(before, 1) if mw.any()),
             )
 
     def fill(self, lp: Staircase, window: Window) -> None:
@@ -137,11 +148,14 @@ class CommittedThermal:
         for name, in_force in (
             ("last_step", crowded & (self._above("stop_mw") < span)),
             ("rise", slow_up & ~unknown & ~low),
-            ("fall", slow_down & ~unknown),
             ("from_start", slow_up | slow_down),
-            ("to_stop", slow_down),
+            ("to_stop", slow_down & ~self.relief_mw.any(axis=0)),
         ):
             lp.limit(name, -np.inf, np.where(in_force, 0.0, np.inf))
+        lp.limit("fall", -np.inf, np.where(slow_down & ~unknown, self.relief_mw, np.inf))
+        relieved = self.relief_mw[:, self._tripping] > 0
+        lp.offer("trip", 0.0, 1.0 * relieved)
+        lp.limit("tripping", np.where(relieved, 0.0, -np.inf), np.inf)
         lp.start_from("rise", np.nan_to_num(before))
         lp.start_from("fall", -np.nan_to_num(before))
 

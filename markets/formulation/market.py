@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from markets.formulation.offers import Offers
 from markets.formulation.orders import DispatchRequest, Orders, reserve_at_cost
 from markets.formulation.part import Part, Window, compose
 from markets.formulation.price_steps import PriceSteps
+from markets.formulation.ramp_relief import relief_mw
 from markets.formulation.renewables import Renewables
 from markets.formulation.reserves import Reserves
 from markets.formulation.storage import ChargeLimits, Devices
+from markets.formulation.switching_costs import SwitchingCosts
 from markets.formulation.thermal import Thermal
 from markets.formulation.wear import DEPTHS, Wear
 from markets.lp.program import Program
@@ -76,7 +78,7 @@ class Market:
 
     @property
     def generators(self) -> tuple[Generator, ...]:
-        """With today's ramps, and today's costs of starting and of running with no load."""
+        """With today's minimum times."""
         return self.conditions.generators or self.assets.generators
 
     @cached_property
@@ -134,6 +136,13 @@ class Market:
         return self.conditions.pick(share, self.hours)
 
     @property
+    def emergency_mw(self) -> Floats:
+        """(steps, lines): the most flow after the loss of another line."""
+        network = self.network
+        limit_mw = network.emergency_mw * self.rating_share[:, : network.lines]
+        return np.broadcast_to(limit_mw, (self.steps, network.lines))
+
+    @property
     def flow_limits_mw(self) -> tuple[Floats, Floats]:
         """The least and the most flow, each (steps or 1, branches)."""
         share = self.rating_share
@@ -164,6 +173,12 @@ class Market:
         if fuel is not None:
             return np.asarray(cost + self.conditions.pick(fuel, self.hours))
         return np.broadcast_to(cost, (self.steps, len(cost)))
+
+    @cached_property
+    def switching_costs(self) -> SwitchingCosts:
+        if (rise := self.conditions.fuel_rise_usd_mmbtu) is not None:
+            rise = self.conditions.pick(rise, self.hours)
+        return SwitchingCosts.of(self.assets.fleet, self.steps, rise)
 
     @cached_property
     def offer_usd_mwh(self) -> Floats:
@@ -197,7 +212,7 @@ class Market:
         if self.withheld_mw is None:
             return most
         least = fleet.floor_mw if self.settings.commitment == "none" else fleet.pmin_mw
-        down = self._ramps_mw()[1]
+        down = self._ramps_mw()[1] + self.ramp_relief_mw(committed=False)[1]
         falling = np.nan_to_num(self.initial_mw) - np.cumsum(down, axis=0)
         if self.opening_mw is not None:
             falling = np.nan_to_num(self.opening_mw) - down
@@ -253,8 +268,6 @@ class Market:
         with np.errstate(invalid="ignore"):  # an unlimited scale on a ramp of zero
             up, down = scale * fleet.ramp_up_mw_h, scale * fleet.ramp_down_mw_h
         free = np.isinf(scale) | (not self.settings.ramps)
-        if self.conditions.sudden is not None:
-            free |= self.conditions.sudden
         up[free] = down[free] = np.inf
         return up, down
 
@@ -265,7 +278,33 @@ class Market:
             starting, stopping = self.on[1:] & ~self.on[:-1], self.on[:-1] & ~self.on[1:]
             up = np.where(starting, self.switching_ramp_mw(fleet.startup_ramp_mw, up), up)
             down = np.where(stopping, self.switching_ramp_mw(fleet.shutdown_ramp_mw, down), down)
-        return up, down
+        if self.conditions.left_mw is None:
+            return up, down
+        more_up, more_down = self.ramp_relief_mw(committed=self.on is not None)
+        return up + more_up, down + more_down
+
+    def ramp_relief_mw(self, committed: bool) -> tuple[Floats, Floats]:
+        """What losses of capacity add to the ramp limits, up and down, each (steps, generators)."""
+        fleet, conditions = self.assets.fleet, self.conditions
+        none = np.zeros((self.steps, len(fleet.bus)))
+        if conditions.left_mw is None:
+            return none, none
+        (up, down), most = self._ramps_mw(), self._in_service(fleet.pmax_mw)
+        least = self._in_service(fleet.pmin_mw if committed else fleet.floor_mw)
+        if committed:
+            out = self.out
+            least, most = np.where(out, 0.0, least), np.where(out, 0.0, most)
+            down = np.where(out, self.switching_ramp_mw(fleet.shutdown_ramp_mw, down), down)
+        sudden = none > 0
+        if conditions.sudden is not None:
+            sudden = conditions.pick(conditions.sudden, self.hours)
+        before = self.initial_mw[None] if self.opening_mw is None else self.opening_mw
+        relief = partial(relief_mw, sudden=sudden, one_by_one=self.opening_mw is not None)
+        more_down = relief(least_mw=least, most_mw=most, ramp_mw=down, before_mw=before)
+        more_up = relief(least_mw=-most, most_mw=-least, ramp_mw=up, before_mw=-before)
+        if committed:  # a unit comes back by a start, which always reaches its minimum output
+            more_up = more_up * (fleet.pmin_mw < 0)
+        return more_up, more_down
 
     def switching_ramp_mw(self, stated_mw: Floats, usual_mw: Floats) -> Floats:
         """The most output just after a start, or before a stop: never less than the minimum."""
@@ -281,7 +320,7 @@ class Market:
 
     @property
     def flows(self) -> Flows:
-        return Flows(self.network, self.load_mw, self.rating_share)
+        return Flows(self.network, self.load_mw, self.rating_share, self.emergency_mw)
 
     @cached_property
     def requirement_mw(self) -> Floats:

@@ -53,22 +53,22 @@ class _Security:
     rows: slice  # of a step
     height: int
     by_load_mw: Floats  # (steps, lines): the part of each flow that is in no row
+    limit_mw: Floats  # (steps, lines)
 
     def violated(self, activity: Floats, tolerance: float) -> Pairs:
-        network = self.network
-        limit_mw = network.emergency_mw + tolerance
-        over = outage_factors(network).overloads(self._flows(activity), limit_mw)
+        factors, limit_mw = outage_factors(self.network), self.limit_mw + tolerance
+        over = factors.overloads(self._flows(activity), limit_mw)
         return self._pairs(over) if len(over) else NO_PAIRS
 
     def reached(self, activity: Floats, tolerance: float) -> Pairs:
-        factors, limit_mw = outage_factors(self.network), self.network.emergency_mw - tolerance
+        factors, limit_mw = outage_factors(self.network), self.limit_mw - tolerance
         return self._pairs(factors.overloads(self._flows(activity), limit_mw, every=True))
 
     def within_reach(self, least: Floats, most: Floats) -> Pairs:
         factors, pairs = outage_factors(self.network), NO_PAIRS
         peak_mw = np.maximum(np.abs(self._flows(least)), np.abs(self._flows(most)))
         for step, peak in enumerate(peak_mw):
-            line, outage, factor = factors.threats(peak, self.network.emergency_mw)
+            line, outage, factor = factors.threats(peak, self.limit_mw[step])
             pairs += self._pairs(AfterOutage(np.full(len(line), step), line, outage, factor))
         return pairs
 
@@ -81,7 +81,7 @@ class _Security:
         start, modelled = of.step * self.height + self.rows.start, self.network.modelled
         first, second = (start + modelled.searchsorted(each) for each in (of.line, of.outage))
         by_load = self.by_load_mw[of.step, of.line] + of.value * self.by_load_mw[of.step, of.outage]
-        limit = self.network.emergency_mw[of.line]
+        limit = self.limit_mw[of.step, of.line]
         return Pairs(first, second, of.value, -limit - by_load, limit - by_load)
 
 
@@ -90,6 +90,7 @@ class Flows:
     network: Network
     load_mw: Floats  # (steps, buses): what is withdrawn whatever the price
     rating_share: Floats | float = 1.0  # (steps, branches): of the day's limits
+    emergency_mw: Floats | None = None  # (steps, lines); needed if the network has contingencies
 
     @property
     def shape(self) -> Hashable:
@@ -115,8 +116,9 @@ class Flows:
         least, most = (mw[:, lines] - by_load[:, lines] for mw in limits)
         lp.limit("line", least, most)
         if len(network.contingencies):
+            assert self.emergency_mw is not None
             rows, height = lp.at.row_spans["line"], lp.at.coefficients.height
-            lp.pair_limits = _Security(network, rows, height, by_load)
+            lp.pair_limits = _Security(network, rows, height, by_load, self.emergency_mw)
 
     def prices(self, solution: Solution, window: Window) -> Floats:
         """(steps, buses): the cost of one more MWh of load, through the balance and every line."""

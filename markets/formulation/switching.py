@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
 from markets.formulation.part import Window
+from markets.formulation.switching_costs import SwitchingCosts
 from markets.formulation.units import Unit, each
 from markets.lp.builder import Builder, Term, grouping
 from markets.lp.staircase import Solution, Staircase
@@ -37,23 +38,25 @@ class Switching:
     """The columns `on`, `start` and `stop`, from 0 to 1. Whoever solves must make `on` whole."""
 
     units: Sequence[Unit]
+    costs: SwitchingCosts
     must: Bools  # (steps, units): where a unit has to be on
     may: Bools  # where it can be
 
     @property
     def shape(self) -> Hashable:
-        return len(self.must), tuple(unit.data for unit in self.units)
+        times = tuple((unit.data.min_up_h, unit.data.min_down_h) for unit in self.units)
+        unit, off_h, _ = self._colder
+        return len(self.must), times, unit.tobytes(), off_h.tobytes()
 
+    @cached_property
     def _colder(self) -> tuple[Ints, Floats, Floats]:
-        """Each rise in a start's price: its unit, the hours off from which it holds, its size."""
-        rises = [
-            (index, off_h, later - cost)
-            for index, unit in enumerate(self.units)
-            for off_h, (cost, later) in enumerate(pairwise(unit.data.startup_usd), start=2)
-            if later > cost and off_h > unit.data.min_down_h
-        ]
-        unit, off_h, rise_usd = np.reshape(rises, (-1, 3)).T
-        return unit.astype(np.intp), off_h, rise_usd
+        """Each rise in a start's price: its unit, the hours off from which it holds, and its size
+        in each step."""
+        rise_usd = np.diff(self.costs.startup_usd, axis=2)
+        off_h = 2.0 + np.arange(rise_usd.shape[2])
+        reached = off_h > each(self.units, "data.min_down_h")[:, None]
+        unit, place = np.nonzero((rise_usd > 0).any(axis=0) & reached)
+        return unit, off_h[place], rise_usd[:, unit, place]
 
     def declare(self, build: Builder, step_h: float) -> None:
         units, lags = self.units, range(len(self.must))
@@ -66,7 +69,7 @@ class Switching:
             recent = (Term(event, 1.0 * (lag < least), lag) for lag in lags[: least.max(initial=1)])
             build.rows(name, Term("on", sign), *recent)
         # A start pays each rise in its price, unless the unit stopped too lately for that one.
-        unit, off_h, _ = self._colder()
+        unit, off_h, _ = self._colder
         own, within = grouping(unit, len(units)).T, steps_of(off_h, step_h)
         down = steps_of(each(units, "data.min_down_h"), step_h)[unit]
         build.columns("colder", len(unit))
@@ -79,16 +82,16 @@ class Switching:
         units, must, may = self.units, self.must, self.may
         initial_h = each(units, "initial_h")
         must_before, may_before = (np.vstack([initial_h > 0, now[:-1]]) for now in (must, may))
-        hottest_usd = np.array([unit.startup_usd(unit.data.min_down_h) for unit in units])
-        no_load_usd = each(units, "data.no_load_usd_h") * window.step_h
+        hottest_usd = self.costs.start_after_usd(each(units, "data.min_down_h"))
+        no_load_usd = self.costs.no_load_usd_h * window.step_h
         lp.offer("on", must.astype(float), may.astype(float), no_load_usd)
         lp.offer("start", 0.0, (may & ~must_before).astype(float), hottest_usd)
-        lp.offer("stop", 0.0, (may_before & ~must).astype(float), each(units, "data.shutdown_usd"))
+        lp.offer("stop", 0.0, (may_before & ~must).astype(float), self.costs.shutdown_usd)
         lp.limit("switch", 0.0, 0.0)
         lp.start_from("switch", (initial_h > 0).astype(float))
         lp.limit("min_up", -np.inf, 0.0)
         lp.limit("min_down", -np.inf, 1.0)
-        unit, off_h, rise_usd = self._colder()
+        unit, off_h, rise_usd = self._colder
         longest_h = np.arange(window.steps)[:, None] * window.step_h - np.minimum(initial_h, 0)
         possible = (longest_h[:, unit] > off_h - 1e-9) & (may & ~must_before)[:, unit]
         lp.offer("colder", 0.0, 1.0 * possible, rise_usd)

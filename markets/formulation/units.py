@@ -55,9 +55,6 @@ class Unit:
         least = self.data.min_up_h if self.initial_h > 0 else self.data.min_down_h
         return max(least - abs(self.initial_h), 0)
 
-    def startup_usd(self, hours_off: float) -> float:
-        return self.data.startup_usd[: max(int(hours_off + 1e-9), 1)][-1]
-
 
 def each(units: Sequence[Unit], name: str) -> Floats:
     """(units,): one attribute, such as "pmin_mw" or "data.min_up_h"."""
@@ -109,6 +106,9 @@ def _unit(
         last_mw = min(stop_mw, pmin + down)
     if isnan(initial_mw) and initial_h < 0 and data.startup_ramp_mw is not None:
         initial_mw = 0.0  # so that the stated limit holds for a start in the first step too
+    # A unit that must run is off only where an outage has left it with no output.
+    if switchless and not (initial_h < 0 < generator.floor_mw and abs(initial_mw) <= _NOISE_MW):
+        initial_h = max(initial_h, 1)
     unit = Unit(
         data=data,
         must_run=switchless or generator.floor_mw > 0 or (rules is not None and rules.must_run),
@@ -120,7 +120,7 @@ def _unit(
         stop_mw=stop_mw,
         last_mw=last_mw,
         initial_mw=initial_mw,
-        initial_h=max(initial_h, 1) if switchless else initial_h,
+        initial_h=initial_h,
     )
     if fault := _data_fault(generator, unit) or _state_fault(unit):
         raise InputError(f"Generator '{generator.name}' {fault}.")
@@ -182,17 +182,3 @@ def hours_after(on: Bools, initial_h: Ints) -> Ints:
     for running in on:
         hours = np.where(running, np.maximum(hours, 0) + 1, np.minimum(hours, 0) - 1)
     return hours
-
-
-def starts(units: Sequence[Unit], on: Bools, step_h: float = 1.0) -> tuple[Bools, Floats]:
-    """Where the units start, and what each start and each stop costs, both (steps, units)."""
-    before = np.array([[unit.initial_h > 0 for unit in units]], dtype=bool)
-    was_on = np.concatenate([before, on[:-1]])
-    started, cost_usd = on & ~was_on, (was_on & ~on) * each(units, "data.shutdown_usd")
-    for hour, index in zip(*np.nonzero(started), strict=True):
-        unit = units[index]
-        ran = np.flatnonzero(on[:hour, index])
-        before_h = 0.0 if len(ran) else max(-unit.initial_h, 0)
-        off_h = before_h + (hour - 1 - ran.max(initial=-1)) * step_h
-        cost_usd[hour, index] = unit.startup_usd(off_h)
-    return started, cost_usd

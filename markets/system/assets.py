@@ -32,6 +32,16 @@ class Fleet:
         # NaN where the case does not state them.
         self.startup_ramp_mw = np.array([each.startup_ramp_mw for each in data], dtype=float)
         self.shutdown_ramp_mw = np.array([each.shutdown_ramp_mw for each in data], dtype=float)
+        self.no_load_usd_h = np.array([each.no_load_usd_h for each in data], dtype=float)
+        self.shutdown_usd = np.array([each.shutdown_usd for each in data], dtype=float)
+        no_load_mmbtu_h = [unit.no_load_mmbtu_h if unit.commitment else 0.0 for unit in units]
+        self.no_load_mmbtu_h = np.array(no_load_mmbtu_h, dtype=float)
+        startup_usd = [each.startup_usd for each in data]
+        startup_mmbtu = [unit.startup_mmbtu if unit.commitment else () for unit in units]
+        shape = len(units), max(map(len, (*startup_usd, *startup_mmbtu)), default=1)
+        # (generators, hours off from 1)
+        self.startup_usd = np.reshape([padded(row, shape[1]) for row in startup_usd], shape)
+        self.startup_mmbtu = np.reshape([padded(row, shape[1]) for row in startup_mmbtu], shape)
         self.initial_mw = np.array([unit.initial_mw for unit in units], dtype=float)  # NaN: free
         counts = [len(unit.block_mw) for unit in units]
         self.block_unit: Ints = np.repeat(np.arange(len(units)), counts)

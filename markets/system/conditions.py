@@ -1,11 +1,15 @@
 """What outages, deratings by the hour and fuel prices make of the system on one day."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from markets.arrays import Bools, Floats, Ints, protect
 from markets.system.case import Generator
+
+_Value = TypeVar("_Value", np.float64, np.bool_)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +23,13 @@ class Conditions:
     left_mw: Floats | None = None  # (hours, units): capacity in service; infinite where all is
     fuel_usd_mwh: Floats | None = None  # (hours, blocks): over what the case's costs include
     rating_share: Floats | None = None  # (hours, branches): of the day's limits
-    # (generators,): it is out, or loses capacity faster than it ramps, so today it has no ramps.
-    sudden: Bools | None = None
-    generators: tuple[Generator, ...] | None = None  # with today's ramps, start and no-load costs
+    sudden: Bools | None = None  # (hours, generators): an outage, and no series, sets `left_mw`
+    generators: tuple[Generator, ...] | None = None  # with today's minimum times
+    fuel_rise_usd_mmbtu: Floats | None = None  # (hours, generators): for starts and no load
 
     def __post_init__(self) -> None:
         protect(*vars(self).values())
 
-    def pick(self, values: Floats, hours: Ints) -> Floats:
+    def pick(self, values: NDArray[_Value], hours: Ints) -> NDArray[_Value]:
         """The rows of these hours. Beyond either end, the nearest holds."""
         return np.take(values, hours - self.first_h, axis=0, mode="clip")

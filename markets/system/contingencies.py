@@ -108,12 +108,12 @@ class OutageFactors:
     def overloads(self, flow_mw: Floats, limit_mw: Floats, every: bool = False) -> AfterOutage:
         """The worst outage, or `every` one, that would overload a line in a step, with its factor.
 
-        `flow_mw` is (steps, lines), and `limit_mw` is (lines,).
+        `flow_mw` and `limit_mw` are (steps, lines).
         """
-        line, outage, factor = self.threats(np.abs(flow_mw).max(axis=0), limit_mw)
+        line, outage, factor = self.threats(np.abs(flow_mw).max(axis=0), limit_mw.min(axis=0))
         by_line = np.ascontiguousarray(flow_mw.T)
         after = np.abs(by_line[line] + factor[:, None] * by_line[outage])
-        pair, step = np.nonzero(after > limit_mw[line, None])
+        pair, step = np.nonzero(after > limit_mw.T[line])
         if not len(pair):
             return AfterOutage.none()
         if every:

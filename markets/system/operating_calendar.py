@@ -15,7 +15,6 @@ from markets.system.conditions import Conditions
 from markets.system.derating import touched
 from markets.system.faults import suggestion
 from markets.system.forced_outages import Failures
-from markets.system.schedule import padded
 
 PAST_MIDNIGHT_H = 4  # as far as a commitment looks
 
@@ -57,25 +56,28 @@ class OperatingCalendar:
         """As known on the morning of `today`. What is planned is known ahead. A unit that is
         forced out today is expected to stay out, and no other to fail."""
         hours = np.arange(day * HOURS - 1, (day + 1) * HOURS + PAST_MIDNIGHT_H)
-        left_mw, sudden, generators, fuel_usd_mwh = self._left_mw(hours, today), None, None, None
-        units, fleet = self._case.generators, self._assets.fleet
+        (left_mw, sudden), generators, fuel_usd_mwh = self._left_mw(hours, today), None, None
+        fleet = self._assets.fleet
         if left_mw is not None:
-            sudden = self._sudden(left_mw[:, : len(units)])
-            units = generators = tuple(map(_interrupted, units, sudden))
+            generators = tuple(map(_interrupted, self._case.generators))
         if (rise := self._fuel_rise_usd_mmbtu(hours)) is not None:
             fuel_usd_mwh = rise[:, fleet.block_unit] * fleet.block_mmbtu_mwh
-            generators = tuple(map(_repriced, units, rise[1 : 1 + HOURS].mean(axis=0).tolist()))
-        share = self._rating_share(hours)
-        return Conditions(int(hours[0]), left_mw, fuel_usd_mwh, share, sudden, generators)
+        return Conditions(
+            first_h=int(hours[0]),
+            left_mw=left_mw,
+            fuel_usd_mwh=fuel_usd_mwh,
+            rating_share=self._rating_share(hours),
+            sudden=sudden,
+            generators=generators,
+            fuel_rise_usd_mmbtu=rise,
+        )
 
-    def _left_mw(self, hours: Ints, today: int) -> Floats | None:
-        """(hours, units). Where outages overlap, the lowest holds."""
+    def _left_mw(self, hours: Ints, today: int) -> tuple[Floats, Bools] | tuple[None, None]:
+        """`left_mw` and `sudden` of the conditions. Where outages overlap, the lowest holds."""
         if not (self._limited or self._rules or self._failures or len(self._listed)):
-            return None
+            return None, None
         capacity = self._assets.unit_capacity_mw
         left = np.full((len(hours), len(capacity)), inf)
-        if self._case.unit_limits:
-            left[:, self._limited] = self._case.unit_limits.at(hours)
         near = (self._listed[:, 1] <= hours[-1]) & (self._listed[:, 2] > hours[0])
         spells = [
             (int(unit), (hours >= start) & (hours < end), mw)
@@ -88,15 +90,13 @@ class OperatingCalendar:
             spells.append((unit, out, 0.0))
         for unit, during, mw in spells:
             left[during, unit] = np.minimum(left[during, unit], mw)
-        return np.where(left < capacity, left, inf) if (left < capacity).any() else None
-
-    def _sudden(self, left_mw: Floats) -> Bools:
-        fleet = self._assets.fleet
-        most, least = np.minimum(left_mw, fleet.pmax_mw), np.minimum(left_mw, fleet.floor_mw)
-        stops = (left_mw < fleet.pmin_mw) | (left_mw == 0)
-        falls = np.diff(most, axis=0) < -fleet.ramp_down_mw_h
-        rises = np.diff(np.maximum(least, -left_mw), axis=0) != 0
-        return np.asarray((falls | rises).any(axis=0) | stops.any(axis=0))
+        by_outages = left.copy()
+        if limits := self._case.unit_limits:
+            left[:, self._limited] = np.minimum(left[:, self._limited], limits.at(hours))
+        if not (reduced := left < capacity).any():
+            return None, None
+        sudden = (reduced & (by_outages == left))[:, : len(self._case.generators)]
+        return np.where(reduced, left, inf), sudden
 
     def _fuel_rise_usd_mmbtu(self, hours: Ints) -> Floats | None:
         if (prices := self._case.fuel_prices) is None:
@@ -121,23 +121,11 @@ class OperatingCalendar:
         return share if (share != 1).any() else None
 
 
-def _interrupted(unit: Generator, sudden: bool) -> Generator:
+def _interrupted(unit: Generator) -> Generator:
     """A unit that must run comes back as soon as its outage ends, whatever its minimum times."""
     if unit.floor_mw > 0 and unit.commitment:
-        unit = replace(unit, commitment=replace(unit.commitment, min_up_h=1, min_down_h=1))
-    return replace(unit, ramp_up_mw_h=inf, ramp_down_mw_h=inf) if sudden else unit
-
-
-def _repriced(unit: Generator, rise_usd_mmbtu: float) -> Generator:
-    data = unit.commitment
-    if data is None or not (rise_usd_mmbtu and (unit.no_load_mmbtu_h or unit.startup_mmbtu)):
-        return unit
-    count = max(len(data.startup_usd), len(unit.startup_mmbtu))
-    fuel_usd = padded(unit.startup_mmbtu, count) * rise_usd_mmbtu
-    startup_usd = np.maximum.accumulate(np.maximum(padded(data.startup_usd, count) + fuel_usd, 0))
-    no_load_usd_h = data.no_load_usd_h + unit.no_load_mmbtu_h * rise_usd_mmbtu
-    data = replace(data, no_load_usd_h=no_load_usd_h, startup_usd=tuple(startup_usd.tolist()))
-    return replace(unit, commitment=data)
+        return replace(unit, commitment=replace(unit.commitment, min_up_h=1, min_down_h=1))
+    return unit
 
 
 def _failures(case: Case, settings: ForcedOutageSettings, seed: int) -> dict[int, Failures]:

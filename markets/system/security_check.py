@@ -19,15 +19,20 @@ def _moved(network: Network, outages: Ints) -> Floats:
     return moved
 
 
-def worst_overload_mw(network: Network, flow_mw: Floats) -> tuple[Floats, list[str]]:
-    """(steps, 1): by how much the worst pair of a line and an outage is over, and its name."""
-    flow, limit = flow_mw[:, : network.lines], network.emergency_mw
+def worst_overload_mw(
+    network: Network, flow_mw: Floats, limit_mw: Floats
+) -> tuple[Floats, list[str]]:
+    """(steps, 1): by how much the worst pair of a line and an outage is over, and its name.
+
+    `limit_mw`, (steps, lines), holds after an outage.
+    """
+    flow, lowest_mw = flow_mw[:, : network.lines], limit_mw.min(axis=0)
     peak = np.abs(flow).max(axis=0)
     worst, name = np.zeros((len(flow), 1)), ""
     for some in network.batches(network.contingencies):
         moved = _moved(network, some)
-        row, line = np.nonzero(peak + np.abs(moved) * peak[some, None] > limit)
-        over = np.abs(flow[:, line] + moved[row, line] * flow[:, some[row]]) - limit[line]
+        row, line = np.nonzero(peak + np.abs(moved) * peak[some, None] > lowest_mw)
+        over = np.abs(flow[:, line] + moved[row, line] * flow[:, some[row]]) - limit_mw[:, line]
         if over.max(initial=0.0) > worst.max():
             pair = over.max(axis=0).argmax()
             worst, name = over[:, [pair]], _name(network, line[pair], some[row[pair]])
@@ -35,7 +40,7 @@ def worst_overload_mw(network: Network, flow_mw: Floats) -> tuple[Floats, list[s
 
 
 def priced_limits(
-    network: Network, flow_mw: Floats, priced: AfterOutage
+    network: Network, flow_mw: Floats, limit_mw: Floats, priced: AfterOutage
 ) -> tuple[Floats, Floats, list[str]]:
     """What the priced post-outage limits charge for a MW of each flow, (steps, branches).
 
@@ -50,7 +55,7 @@ def priced_limits(
     after = flow_mw[step, line] + factor * flow_mw[step, outage]
     np.add.at(charge, (step, line), priced.value * np.sign(after))
     np.add.at(charge, (step, outage), priced.value * np.sign(after) * factor)
-    room = np.where(guarded & (priced.value > 0), network.emergency_mw[line] - abs(after), np.inf)
+    room = np.where(guarded & (priced.value > 0), limit_mw[step, line] - abs(after), np.inf)
     names = [_name(network, *pair) for pair in zip(line, outage, strict=True)]
     return charge, np.abs(priced.value) * room, names
 

@@ -1,7 +1,7 @@
 """Reads a results folder. Nothing in it is ever executed or unpickled."""
 
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from math import isfinite
 from numbers import Integral
 from pathlib import Path
@@ -155,7 +155,7 @@ class Results:
 
     @cached_property
     def _replay(self) -> Replay:
-        return Replay(self.config, self.case, self._rows)
+        return Replay(self.config, self.case, self._rows, partial(first_format, self.manifest))
 
     def _known(self, day: int) -> int:
         if not isinstance(day, Integral) or day not in self.days:

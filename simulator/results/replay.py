@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from markets.formulation.reserves import limit_names
 from markets.formulation.storage import ChargeLimits
 from markets.formulation.wear import play_of
 from markets.operation.clearing import Clearing
+from markets.operation.market_calendar import MarketCalendar
 from markets.operation.settlement import Settlement
 from markets.system.case import Case
 from markets.system.contingencies import AfterOutage
@@ -29,14 +31,21 @@ from markets.system.rainflow_count import Turns, count_on, first_turns
 from scenarios import ScenarioSet
 from simulator.config.cases import calendar_of
 from simulator.config.settings import Config
+from simulator.results.earlier_rules import LAST_FORMAT, EarlierCalendar
 from simulator.results.rows import Labels, arrays, names_of, places, steps_of
 
 
 class Replay:
     """What a day starts from is read from the end of the day before, so that a break shows."""
 
-    def __init__(self, config: Config, case: Case, rows: Callable[[str, int], pa.Table]) -> None:
-        self._config, self._case, self._rows = config, case, rows
+    def __init__(
+        self,
+        config: Config,
+        case: Case,
+        rows: Callable[[str, int], pa.Table],
+        format_of: Callable[[int], int],
+    ) -> None:
+        self._config, self._case, self._rows, self._format_of = config, case, rows, format_of
         self._calendar = calendar_of(config, case)
         self.assets, self._products = self._calendar.assets, (*self._calendar.procurement.settings,)
         self._counted = config.start_day, first_turns(self.assets.stores)
@@ -69,6 +78,16 @@ class Replay:
         ahead = self._clearing(self._with_plant_offers(market, day), day, "")
         return Settlement(ahead, real_time, commitment_usd, *before)
 
+    def _calendar_on(self, day: int) -> MarketCalendar:
+        """With the rules under which this day was simulated."""
+        if self._format_of(day) > LAST_FORMAT:
+            return self._calendar
+        return self._earlier_calendar
+
+    @cached_property
+    def _earlier_calendar(self) -> MarketCalendar:
+        return EarlierCalendar.of(self._calendar)
+
     def _with_plant_offers(self, market: Market, day: int) -> Market:
         if not len(rows := self._rows("plant_offers", day)):
             return market
@@ -89,10 +108,11 @@ class Replay:
         return turns
 
     def _actual(self, market: Market, day: int) -> Market:
+        calendar = self._calendar_on(day)
         if not self._rolling:
-            return self._calendar.actual(market, None)
+            return calendar.actual(market, None)
         opening_mw = np.vstack([market.initial_mw, self._output_mw(day)[:-1]])
-        return replace(self._calendar.actual(market, 60 // self._per_hour), opening_mw=opening_mw)
+        return replace(calendar.actual(market, 60 // self._per_hour), opening_mw=opening_mw)
 
     def bidding_problem(self, day: int, owner: str) -> BiddingProblem:
         def own(name: str) -> pa.Table:
@@ -111,7 +131,10 @@ class Replay:
         offers = self._offers(own("beliefs"), own("believed_hourly_offers"))
         committed = self._config.market.commitment != "none"
         on = self._on(own("believed_commitment"), day) if committed else None
-        later, settings = self._calendar.market(day + 1, day), self._config.storage.of(owner)
+        later, settings = (
+            self._calendar_on(day).market(day + 1, day),
+            self._config.storage.of(owner),
+        )
         dispatched = places(own("believed_dispatch"), "storage", self._devices)
         beliefs = Beliefs(
             replace(market, orders=today).offering(offers),
@@ -129,7 +152,7 @@ class Replay:
     def _market(self, day: int) -> Market:
         first = day == self._config.start_day
         return replace(
-            self._calendar.market(day),
+            self._calendar_on(day).market(day),
             initial_mw=self.assets.fleet.initial_mw if first else self._output_mw(day - 1)[-1],
             play_mwh=play_of(self.assets.stores, self._turns(day)),
         ).offering(self._offers(self._rows("offers", day), self._rows("hourly_offers", day)))

@@ -165,3 +165,67 @@ def test_a_stop_is_paid_for_or_avoided(commitment, shutdown_usd, cost_usd):
 def test_bad_settings_name_their_cause(settings, cause):
     with pytest.raises(InputError, match=cause):
         MarketModel(case=two_units(storage=[battery()]), **settings)
+
+
+MARKETS = {
+    "no commitment": {},
+    "fast": {"market.commitment": "fast"},
+    "deterministic": {"market.commitment": "deterministic"},
+    "rolling": {"market.design": "full", "reserves.spin.requirement_mw": 1e-9},
+}
+
+
+def cheap_mw(case, market):
+    return np.concatenate([day.final.output_mw[:, 0] for day in days_of(case, **MARKETS[market])])
+
+
+@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("start_h", [12, 27])
+def test_ramps_hold_before_an_outage_and_after_it(market, start_h):
+    slow = {"ramp_up_mw_h": 10, "ramp_down_mw_h": 10, "initial_mw": 20.0}
+    case = two_units(2, slow, outages=(Outage("cheap", start_h, start_h + 1),))
+    before = np.minimum(30 + 10 * np.arange(start_h), 100)
+    after = np.minimum(10 * np.arange(48 - start_h), 100)
+    assert cheap_mw(case, market) == pytest.approx([*before, *after])
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_series_of_limits_is_followed_within_the_ramps(market):
+    slow = {"ramp_up_mw_h": 20, "ramp_down_mw_h": 20, "initial_mw": 100.0}
+    limits = Schedule(("cheap",), np.array([0, 12, 13]), np.array([[100.0], [40.0], [100.0]]))
+    mw = cheap_mw(two_units(1, slow, unit_limits=limits), market)
+    assert mw == pytest.approx([100] * 10 + [80, 60, 40, 60, 80] + [100] * 9)
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_limit_that_no_descent_can_meet_frees_the_ramp_in_its_own_step_alone(market):
+    slow = {"ramp_up_mw_h": 20, "ramp_down_mw_h": 20, "initial_mw": 100.0}
+    limits = Schedule(("cheap",), np.array([0, 1, 2]), np.array([[100.0], [10.0], [100.0]]))
+    mw = cheap_mw(two_units(1, slow, unit_limits=limits), market)
+    assert mw[1:7] == pytest.approx([10, 30, 50, 70, 90, 100])
+    assert mw[0] >= 80 - 1e-6
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_the_limit_after_a_contingency_follows_ratings_and_deratings_by_the_hour(market):
+    lines = [Line("north", "a", "b", 0.1, 60), Line("south", "a", "b", 0.1, 60)]
+    ratings = Schedule(("north", "south"), np.array([0, 12]), np.array([[30.0, 30], [80, 80]]))
+    asked = {
+        "network.contingencies": "n-1",
+        "network.derating": [{"line": "south", "factor": 0.5, "hours": [22, 23]}],
+    }
+    (day,) = days_of(replace(apart(lines), line_ratings=ratings), **asked | MARKETS[market])
+    assert day.final.output_mw[:, 0] == pytest.approx([30] * 12 + [80] * 10 + [40] * 2)
+
+
+@pytest.mark.parametrize("market", ["fast", "deterministic", "rolling"])
+def test_fuel_for_a_start_and_for_no_load_is_bought_at_the_hours_price(tmp_path, market):
+    burning = {"heat_rate_mmbtu_mwh": (10.0,), "startup_mmbtu": (100.0,), "no_load_mmbtu_h": 20.0}
+    peak = unit("peak", "a", 100, 0, fuel="gas", commitment=CommitmentData(50), **burning)
+    prices = Schedule(("gas",), np.array([0, 12]), np.array([[2.5], [10.0]]))
+    load = {"a": [100] * 18 + [150] * 2 + [100] * 4}
+    case = system([unit("base", "a", 100, 20), peak], load, fuel_prices=prices)
+    results = stored(tmp_path, case, **MARKETS[market])
+    fuel_mmbtu = 100 * 10 + 100 + 2 * 20
+    assert results.summary["production_cost_usd"] == pytest.approx(48_000 + 10 * fuel_mmbtu)
+    assert commit_day(case).schedule.startup_usd.sum() == pytest.approx(100 * 10)

@@ -9,7 +9,7 @@ from markets.commitment import hours_after
 from markets.commitment.dive import dive, units_of
 from markets.formulation.market import Market
 from markets.formulation.storage import ChargeLimits
-from markets.formulation.units import each, starts
+from markets.formulation.units import each
 from markets.operation.clearing import Clearing
 
 
@@ -27,13 +27,12 @@ class Schedule:
             for way in ("up", "down")
         )
         self._notice_h = np.ceil(each(self._units, "data.needed_notice_h"))
-        self._no_load_usd_h = each(self._units, "data.no_load_usd_h")
-        self._hottest_usd = np.array([unit.data.startup_usd[0] for unit in self._units])
+        self._costs, self._out = ahead.switching_costs, ahead.out
 
     @property
     def cost_usd(self) -> Floats:
         """(24, generators): of starts, and of running with no load."""
-        return starts(self._units, self.on[1:])[1] + self.on[1:] * self._no_load_usd_h
+        return self._costs.total_usd(self.on[1:], each(self._units, "initial_h"))
 
     def by_step(self, step: int, steps: int, per_hour: int) -> Bools:
         """(1 + steps, generators), from the step before."""
@@ -63,8 +62,9 @@ class Schedule:
                 products.reach_mw(fleet, market.ramp_scale) * products.generators
             )
         may = self._may(hour, round(market.window.hours)).repeat(round(1 / market.step_h), axis=0)
-        fee = np.where(market.on.any(axis=0), 0.0, self._hottest_usd)
-        hoped = np.maximum(gain - self._no_load_usd_h, 0.0) * (may & ~market.on[1:])
+        costs = market.switching_costs
+        fee = np.where(market.on.any(axis=0), 0.0, costs.startup_usd[..., 0].min(axis=0))
+        hoped = np.maximum(gain - costs.no_load_usd_h, 0.0) * (may & ~market.on[1:])
         loose = market.on[1:] & ~self._firm[1 + market.hour_of_day]
         return bool((hoped.sum(axis=0) * market.step_h > fee + 1e-6).any() or loose.any())
 
@@ -95,10 +95,9 @@ class Schedule:
         with np.errstate(invalid="ignore", divide="ignore"):
             above_mw = market.initial_mw - last_mw - 1e-8
             steps = np.where(above_mw > 0, np.maximum(np.ceil(above_mw / fall_mw), 1), 0)
-        if market.conditions.sudden is not None:
-            steps[market.conditions.sudden] = 0
         hours = np.arange(HOURS)[:, None]
         needed = (hours >= step // per_hour) & (hours * per_hour < step + steps) & (steps > 0)
+        needed &= ~np.logical_or.accumulate(self._out & (hours >= step // per_hour))
         if (needed & ~self.on[1:]).any():
             self.on[1:] |= needed
             self._mend()

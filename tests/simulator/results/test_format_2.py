@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from simulator import MarketModel, audit_results, load_results
+from markets.readers import load_case
+from simulator import MarketModel, audit_results, load_results, run
 from simulator.results.migrations import stored_columns, upgrade_state
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS
 from tests.simulator.results.test_migrations import STORED, keys
@@ -140,3 +141,13 @@ def test_an_appraisal_keeps_its_runs_and_its_profit(gridbid):
     assert records_in(folder) == before
     profit = pd.read_csv(folder / "candidates.csv")["profit_usd_year"]
     assert profit.tolist() == pytest.approx(stored["profit_usd_year"].tolist())
+
+
+def test_days_that_ran_under_rules_since_corrected_keep_their_figures_and_go_on(gridbid):
+    """The run has an outage, hourly ratings under N-1, hourly fuel prices, hourly load in steps of
+    30 minutes, and a flexible reserve that was sized on all the case's wind."""
+    old = load_results(unpacked("earlier-rules"))
+    assert audit_results(old.folder) == 2
+    case = shutil.copytree(old.folder / "case", "copy")
+    new = run(old.config, old.folder, case=load_case(case), resume=True)
+    assert audit_results(new.folder) == 3
