@@ -3,17 +3,18 @@
 import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from joblib.externals import loky
 
 from agents.protocols import ThermalStrategy
 from agents.settings import LOOKING_AHEAD, STRATEGIES, is_custom
-from markets.errors import InputError, SolveError
+from markets.errors import AuditError, InputError, SolveError
 from markets.readers.paths import user_path
 from markets.system.case import Case
 from simulator.analysis import market_power as power
@@ -41,15 +42,26 @@ _POLL_S = 0.5
 
 
 @dataclass(frozen=True)
+class _Outcome:
+    warned: Sequence[tuple[str, type[Warning]]] = ()
+    error: BaseException | None = None
+
+
+_Outcomes: TypeAlias = dict[str, _Outcome]  # by the name of the run
+
+
+@dataclass(frozen=True)
 class _Job:
     config: Config
     folder: Path
     options: dict[str, Any]  # for `run`
     measured: bool  # whether market power follows
 
-    def __call__(
-        self, progress: Callable[[int, int], None] | None = None
-    ) -> list[tuple[str, type[Warning]]]:
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
+    def __call__(self, progress: Callable[[int, int], None] | None = None) -> _Outcome:
         """Returns its warnings, since a worker cannot show them."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
@@ -59,9 +71,9 @@ class _Job:
                 if self.measured:
                     power.market_power(results)
             except Exception as error:
-                error.add_note(f"This was the run '{self.folder.name}' of the comparison.")
+                error.add_note(f"This was the run '{self.name}' of the comparison.")
                 raise
-        return [(str(each.message), each.category) for each in caught]
+        return _Outcome(warned=[(str(each.message), each.category) for each in caught])
 
 
 def compare(
@@ -83,6 +95,9 @@ def compare(
     Each run gets a results folder inside `out`. `workers` defaults to the free cores, and 1 stays
     in this process. `market_power` measures it in the runs in which storage is a price-maker.
     `progress` is told the days done and the days in all.
+
+    If a run fails, the others go on, and get their tables and their page. Its error is raised after
+    that, and holds the comparison of the others as `error.comparison`.
     """
     if config is not None and not isinstance(config, Config):
         raise InputError(f"Expected a Config, not {config!r}. For a file, use Config.from_file.")
@@ -111,16 +126,40 @@ def compare(
     with sole_writer(folder):
         _claim(folder, jobs, common, resume, overwrite)
         workers = min(workers or loky.cpu_count(), len(jobs))
-        warned = _in_turn(jobs, days, show) if workers == 1 else _at_once(jobs, workers, show)
+        outcomes = _in_turn(jobs, days, show) if workers == 1 else _at_once(jobs, workers, show)
+        errors = {name: each.error for name, each in outcomes.items() if each.error}
+        causes = {name: _cause(error) for name, error in errors.items()}
+        write_json(folder / COMPARISON, {"strategies": list(configs), "failed": causes})
+        if len(errors) == len(jobs):
+            raise _first_of(errors)
         comparison = load_comparison(folder)
         write_csv(comparison.table, folder / _TOTALS)
         write_csv(comparison.differences, folder / _DIFFERENCES)
         if report:
             write_report(folder)
-    for name, caught in zip(configs, warned, strict=True):
-        for message, category in caught:
+    for name, outcome in outcomes.items():
+        for message, category in outcome.warned:
             warnings.warn(f"{name}: {message}", category, stacklevel=2)
+    if errors:
+        error = _first_of(errors)
+        error.add_note(f"The other runs finished, and are compared in {folder}.")
+        vars(error)["comparison"] = comparison
+        raise error
     return comparison
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, InputError | SolveError | AuditError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
+
+
+def _first_of(errors: Mapping[str, BaseException]) -> BaseException:
+    """The first run's error, with a note of each other one."""
+    (_, first), *others = errors.items()
+    for name, error in others:
+        first.add_note(f"The run '{name}' failed too: {_cause(error)}")
+    return first
 
 
 def _configs(config: Config, strategies: Sequence[str]) -> dict[str, Config]:
@@ -167,10 +206,23 @@ def _stop_after_a_day(done: int, _: int) -> None:
         raise _DaySaved
 
 
+def _save_a_day(jobs: list[_Job]) -> str:
+    """Begin each run anew until one has saved a day, and give its name."""
+    errors: dict[str, BaseException] = {}
+    for job in jobs:
+        try:
+            with suppress(_DaySaved):
+                replace(job, options=job.options | {"resume": False})(_stop_after_a_day)
+            return job.name
+        except Exception as error:
+            errors[job.name] = error
+    raise _first_of(errors)
+
+
 def _claim(
     folder: Path, jobs: list[_Job], common: dict[str, object], resume: bool, overwrite: bool
 ) -> None:
-    names = [job.folder.name for job in jobs]
+    names = [job.name for job in jobs]
     if not (folder / COMPARISON).exists():
         if found := {path.name for path in folder.iterdir()} - {LOCK, f".{COMPARISON}.partial"}:
             raise InputError(
@@ -184,9 +236,7 @@ def _claim(
     else:
         earlier = list(dict.fromkeys([*run_names(folder), *names]))
         if not resume:  # the earlier runs stay until a new one has saved a day
-            with suppress(_DaySaved):
-                replace(jobs[0], options=jobs[0].options | {"resume": False})(_stop_after_a_day)
-            earlier.remove(names[0])
+            earlier.remove(_save_a_day(jobs))
         # Then all go at once, or a failure would leave old runs beside new ones.
         for name in earlier:
             if (folder / name / MANIFEST).exists() and resume:
@@ -207,35 +257,44 @@ def _refuse_changes(folder: Path, now: dict[str, object]) -> None:
         )
 
 
-def _in_turn(jobs: list[_Job], days: int, show: Callable[[int], None]) -> list[Any]:
-    return [
-        job(lambda done, _, before=place * days: show(before + done))  # type: ignore[misc]
-        for place, job in enumerate(jobs)
-    ]
+def _in_turn(jobs: list[_Job], days: int, show: Callable[[int], None]) -> _Outcomes:
+    def show_after(before: int, done: int, _: int) -> None:
+        show(before + done)
+
+    outcomes = {}
+    for place, job in enumerate(jobs):
+        try:
+            outcomes[job.name] = job(partial(show_after, place * days))
+        except Exception as error:
+            outcomes[job.name] = _Outcome(error=error)
+    return outcomes
 
 
-def _at_once(jobs: list[_Job], workers: int, show: Callable[[int], None]) -> list[Any]:
+def _at_once(jobs: list[_Job], workers: int, show: Callable[[int], None]) -> _Outcomes:
     """Loky starts fresh interpreters, as HiGHS needs, and never imports the caller's script."""
     pool = loky.ProcessPoolExecutor(workers, timeout=10)
     try:
-        slowest_first = sorted(
-            jobs, key=lambda j: (not j.measured, j.folder.name not in LOOKING_AHEAD)
-        )
-        futures = {job.folder: pool.submit(job) for job in slowest_first}
+        slowest_first = sorted(jobs, key=lambda j: (not j.measured, j.name not in LOOKING_AHEAD))
+        futures = {job.name: pool.submit(job) for job in slowest_first}
         waiting = set(futures.values())
         while waiting:
             show(sum(_days_done(job.folder) for job in jobs))
-            done, waiting = wait(waiting, _POLL_S, FIRST_EXCEPTION)
-            for future in done:
-                future.result()
-        return [futures[job.folder].result() for job in jobs]
-    except loky.BrokenProcessPool as error:
-        raise SolveError(
-            "A worker process died, perhaps for lack of memory. "
-            "--resume with fewer --workers goes on from the last checkpoints."
-        ) from error
+            _, waiting = wait(waiting, _POLL_S)
+        return {job.name: _outcome_of(futures[job.name]) for job in jobs}
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _outcome_of(future: Future[_Outcome]) -> _Outcome:
+    error = future.exception()
+    if isinstance(error, loky.BrokenProcessPool):
+        died = SolveError(
+            "A worker process died, perhaps for lack of memory. "
+            "--resume with fewer --workers goes on from the last checkpoints."
+        )
+        died.__cause__ = error
+        return _Outcome(error=died)
+    return _Outcome(error=error) if error else future.result()
 
 
 def _days_done(folder: Path) -> int:

@@ -71,19 +71,27 @@ def run_names(folder: Path) -> list[str]:
 
 
 def load_comparison(folder: str | Path) -> "Comparison":
-    """Open a finished comparison."""
-    folder, runs = user_path(folder), {}
-    for name in run_names(folder):
+    """Open a finished comparison. A run that failed is left out, and named in `failed`."""
+    folder, runs, failed = user_path(folder), {}, {}
+    names, causes = run_names(folder), read_json(folder / COMPARISON).get("failed", {})
+    if not isinstance(causes, dict):
+        raise InputError(f"{folder / COMPARISON} is damaged.")
+    for name in names:
         run = load_results(folder / name) if (folder / name / CHECKPOINT).exists() else None
-        if run is None or not run.complete:
+        if run is not None and run.complete:
+            runs[name] = run
+        elif name in causes:
+            failed[name] = str(causes[name])
+        else:
             raise InputError(
                 f"The run '{name}' of {folder} is unfinished. Compare again, with --resume."
             )
-        runs[name] = run
+    if not runs:
+        raise InputError(f"Every run of {folder} failed. The first: {failed[names[0]]}")
     first, *others = (conditions(run.config, run.manifest["inputs"]) for run in runs.values())
     if any(other != first for other in others):
         raise InputError(f"The runs of {folder} differ in more than the storage strategy.")
-    return Comparison(folder, runs)
+    return Comparison(folder, runs, failed)
 
 
 def runs_in(folder: Path) -> dict[str, Results]:
@@ -103,10 +111,15 @@ def conditions(config: Config, inputs: dict[str, str]) -> dict[str, object]:
 
 
 class Comparison:
-    """The same days under several storage strategies. `runs` holds each one's results."""
+    """The same days under several storage strategies.
 
-    def __init__(self, folder: Path, runs: dict[str, Results]) -> None:
-        self.folder, self.runs = folder, runs
+    `runs` holds the results of each that finished, and `failed` the cause of each that did not.
+    """
+
+    def __init__(
+        self, folder: Path, runs: dict[str, Results], failed: dict[str, str] | None = None
+    ) -> None:
+        self.folder, self.runs, self.failed = folder, runs, failed or {}
         self._daily = {name: with_welfare(run.table("daily")) for name, run in runs.items()}
         self._days = len(next(iter(runs.values())).days)
 
@@ -146,13 +159,21 @@ class Comparison:
         parts = [str(self._totals_table())]
         if len(self.differences):
             parts += [str(self._differences_table()), self._interval_note()]
-        return "\n\n".join([*parts, "\n".join(self._findings())])
+        return "\n\n".join([*parts, "\n".join([*self._findings(), *self._failures()])])
 
     def _repr_html_(self) -> str:
         effects: list[str | Table] = (
             [self._differences_table(), self._interval_note()] if len(self.differences) else []
         )
-        return as_html(" ".join(self._findings()), self._totals_table(), *effects)
+        return as_html(
+            *self._failures(), " ".join(self._findings()), self._totals_table(), *effects
+        )
+
+    def _failures(self) -> list[str]:
+        return [
+            f"The strategy {name} failed, and is left out: {cause}"
+            for name, cause in self.failed.items()
+        ]
 
     def _adjusted_until(self, name: str, days: list[int]) -> list[float]:
         daily = self._daily[name].set_index("day")[_PROFIT]

@@ -2,12 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from simulator.commands._shared import ConfigFile, Days, Json, Seed, Set, configured, progress_bar
 from simulator.commands._what_if import Replications, what_if
+
+if TYPE_CHECKING:
+    from simulator.analysis.comparison import Comparison
 
 
 def command(
@@ -38,8 +41,6 @@ def command(
     """Run the same days under each storage strategy, or any other settings, and show who gains."""
     from agents.settings import STRATEGIES
     from markets.errors import InputError
-    from simulator.analysis.market_power import stored_power
-    from simulator.common.spreadsheet import records
     from simulator.comparer import compare
 
     if vary or replications is not None:
@@ -61,21 +62,34 @@ def command(
         )
         return
     settings = configured(config, assignments, days=days, seed=seed)
-    with progress_bar("days") as progress:
-        comparison = compare(
-            settings,
-            out,
-            strategies=strategy or STRATEGIES,
-            workers=workers,
-            resume=resume,
-            overwrite=overwrite,
-            market_power=market_power is not False,
-            report=report,
-            progress=progress,
-        )
+    try:
+        with progress_bar("days") as progress:
+            comparison = compare(
+                settings,
+                out,
+                strategies=strategy or STRATEGIES,
+                workers=workers,
+                resume=resume,
+                overwrite=overwrite,
+                market_power=market_power is not False,
+                report=report,
+                progress=progress,
+            )
+    except Exception as error:
+        if of_the_others := getattr(error, "comparison", None):
+            _show(of_the_others, out, report=report, as_json=as_json)
+        raise
+    _show(comparison, out, report=report, as_json=as_json)
+
+
+def _show(comparison: "Comparison", out: Path, *, report: bool, as_json: bool) -> None:
+    from simulator.analysis.market_power import stored_power
+    from simulator.common.spreadsheet import records
+
     if as_json:
         tables = {"strategies": comparison.table, "differences": comparison.differences}
-        print(json.dumps({name: records(table) for name, table in tables.items()}))
+        found = {name: records(table) for name, table in tables.items()}
+        print(json.dumps(found | {"failed": comparison.failed}))
         return
     print(comparison)
     for name, results in reversed(comparison.runs.items()):

@@ -101,7 +101,7 @@ def test_workers_run_from_a_script_with_no_main_guard(tmp_path):
     assert done.stdout == "started\n"
     assert "InputError" in done.stderr
     assert "\nThis was the run 'own-Seller' of the comparison.\n" in done.stderr
-    assert not (tmp_path / "bad" / "comparison.csv").exists()
+    assert pd.read_csv(tmp_path / "bad" / "comparison.csv")["strategy"].tolist() == ["none"]
     config = Config(case=tmp_path / "case")
     alone = compare(config, tmp_path / "alone", strategies=["competitive", "daily"], **QUICK)
     pd.testing.assert_frame_equal(load_comparison(tmp_path / "out").table, alone.table)
@@ -162,6 +162,40 @@ def test_an_interrupted_comparison_resumes(tmp_path):
     simulate(stepped(), tmp_path / "a" / "none", "none", seed=5)
     with pytest.raises(InputError, match="differ in more than"):
         load_comparison(tmp_path / "a")
+
+
+def test_a_strategy_that_fails_leaves_the_others_their_page(tmp_path, gridbid):
+    write_case(stepped(2), tmp_path / "case")
+    own, out = tmp_path / "own.py", tmp_path / "out"
+    own.write_text(SELLER.format(later="np.nan"))
+    command = ["compare", "--set", f"case={tmp_path / 'case'}", "--out", out, "--workers", 1]
+    command += ["--no-market-power", "--strategy", f"{own}:Seller", "--strategy", "competitive"]
+    done = gridbid(*command)
+    assert done.status == 2
+    (cause,) = load_comparison(out).failed.values()
+    assert cause in done.err
+    assert "The strategy own-Seller failed, and is left out" in done.out
+    assert "The strategy own-Seller failed" in (out / "report.html").read_text("utf-8")
+    assert pd.read_csv(out / "comparison.csv")["strategy"].tolist() == ["competitive"]
+
+    own.write_text(SELLER.format(later=0))
+    done = gridbid(*command, "--resume", "--no-report", "--json")
+    assert (done.status, json.loads(done.out)["failed"]) == (0, {})
+    assert list(load_comparison(out).runs) == ["own-Seller", "competitive"]
+
+
+def test_a_strategy_that_fails_at_once_replaces_a_comparison_only_with_others(tmp_path):
+    (tmp_path / "own.py").write_text(SELLER.replace("10 if", "1 / 0 if").format(later=0))
+    out, broken = tmp_path / "out", f"{tmp_path / 'own.py'}:Seller"
+    options = QUICK | {"case": stepped(1), "overwrite": True}
+    compare(CONFIG, out, strategies=["competitive"], **options)
+    with pytest.raises(ZeroDivisionError):
+        compare(CONFIG, out, strategies=[broken], **options)
+    assert list(load_comparison(out).runs) == ["competitive"]
+    with pytest.raises(ZeroDivisionError) as raised:
+        compare(CONFIG, out, strategies=[broken, "none"], **options)
+    assert list(raised.value.comparison.runs) == ["none"]
+    assert load_comparison(out).failed == {"own-Seller": "ZeroDivisionError: division by zero"}
 
 
 def test_the_command(tmp_path, gridbid):
