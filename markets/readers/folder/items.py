@@ -10,7 +10,7 @@ import numpy as np
 from markets.readers.assembly import Source
 from markets.readers.tabular.spelling import Names, header_key, plain_names, rounding_of
 from markets.readers.tabular.table import Column, Table
-from markets.readers.unlimited import ample_mw, is_unlimited, unlimited_note
+from markets.system.unlimited import ample_mw, is_unlimited, unlimited_note
 from markets.system.case import CommitmentData, Generator, Plant, Storage
 from markets.system.grid import Line, Link
 

@@ -32,7 +32,7 @@ from markets.readers.tabular.table import Table
 from markets.readers.tabular.time_columns import find_time
 from markets.readers.tabular.timeline import Timeline, read_timeline
 from markets.readers.toml import parse_toml
-from markets.readers.unlimited import peak_demand_mw
+from markets.system.unlimited import peak_demand_mw
 from markets.system import size_limits as limits
 from markets.system.actual_rules import RECORDED
 from markets.system.actuals import Recording, hourly_means, resampled

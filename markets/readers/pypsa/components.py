@@ -1,14 +1,16 @@
 """A network's components as hourly arrays, and a list of what gridbid cannot represent."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from markets.arrays import HOURS, Floats
+from markets.arrays import HOURS, Floats, Ints
 from markets.errors import InputError
+from markets.readers.pypsa import attributes
+from markets.readers.pypsa.attributes import other_than, with_article
 
 _NAMED = 5
 _NOMINAL = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
@@ -19,8 +21,8 @@ class Components:
 
     def __init__(self, network: Any) -> None:
         self.network = network
-        self._refused: dict[str, list[str]] = defaultdict(list)
-        self._noted: dict[str, list[str]] = defaultdict(list)
+        self._refused: dict[str, dict[str, None]] = defaultdict(dict)  # each name once, in order
+        self._noted: dict[str, dict[str, None]] = defaultdict(dict)
         if isinstance(network.snapshots, pd.MultiIndex) or network.has_scenarios:
             raise InputError("it has investment periods or scenarios: pick one, and save that")
         weights = network.snapshot_weightings[["objective", "stores"]].to_numpy(float)
@@ -36,16 +38,32 @@ class Components:
     def rows(self, kind: str) -> Iterator["Row"]:
         static = self.network.components[kind].static
         for name, values in zip(static.index, static.to_dict("records"), strict=True):
-            if values.get("active", True):
-                yield Row(self, kind, str(name), values)
+            row = Row(self, kind, str(name), values)
+            if "active" not in values or row["active"]:
+                yield row
             else:
-                self.note("Inactive components are left out", str(name))
+                self.note("Inactive components are left out", row.name)
+
+    def refuse_unread(self) -> None:
+        """Every component and every input that is neither read nor known to be harmless."""
+        for component in self.network.components:
+            kind, static = component.name, component.static
+            if kind in attributes.HARMLESS_KINDS:
+                continue
+            active = static.index[static["active"]] if "active" in static else static.index
+            if kind not in attributes.READ:
+                for name in active:
+                    self.refuse(f"a {kind}", str(name))
+                continue
+            for what, names in attributes.unread_inputs(component):
+                for name in active.intersection(names):
+                    self.refuse(f"a {kind} with {what}", str(name))
 
     def refuse(self, what: str, name: str) -> None:
-        self._refused[what].append(name)
+        self._refused[what][name] = None
 
     def note(self, what: str, name: str) -> None:
-        self._noted[what].append(name)
+        self._noted[what][name] = None
 
     @property
     def refusals(self) -> list[str]:
@@ -56,9 +74,9 @@ class Components:
         return [f"{what} ({_some(names)})." for what, names in self._noted.items()]
 
 
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
-    return ", ".join(names[:_NAMED]) + more
+def _some(names: Collection[str]) -> str:
+    first = ", ".join(list(names)[:_NAMED])
+    return f"{first} and {len(names) - _NAMED:,} more" if len(names) > _NAMED else first
 
 
 class Row:
@@ -69,38 +87,53 @@ class Row:
         self._dynamic, self.label = of.network.components[kind].dynamic, name
 
     def __getitem__(self, attribute: str) -> Any:
-        return self._values[attribute]
+        """An attribute that has to be the same at all times."""
+        if not self._has_series(attribute):
+            return self._values[attribute]
+        if self.varies(attribute):
+            self.refuse(f"{with_article(attribute)} that changes with time")
+        return float(self.snapshots(attribute)[0])
 
-    def get(self, attribute: str, default: Any = np.nan) -> Any:
-        return self._values.get(attribute, default)
+    @property
+    def buses(self) -> list[str]:
+        return [self._values[end] for end in ("bus", "bus0", "bus1") if end in self._values]
+
+    @property
+    def snapshot_ends_h(self) -> Ints:
+        """(snapshots,): the hours from the start of the case."""
+        return np.arange(self._of.step_h, self._of.given_h + 1, self._of.step_h)
+
+    def _has_series(self, attribute: str) -> bool:
+        return attribute in self._dynamic and self.name in self._dynamic[attribute]
 
     def varies(self, attribute: str) -> bool:
-        given = attribute in self._dynamic and self.name in self._dynamic[attribute]
-        return given and self._dynamic[attribute][self.name].nunique(dropna=False) > 1
+        if not self._has_series(attribute):
+            return False
+        return bool(self._dynamic[attribute][self.name].nunique(dropna=False) > 1)
+
+    def snapshots(self, attribute: str) -> Floats:
+        """(snapshots,), with NaN where it is not set."""
+        if self._has_series(attribute):
+            return np.asarray(self._dynamic[attribute][self.name], dtype=float)
+        return np.full(len(self._of.network.snapshots), self._values[attribute], dtype=float)
 
     def series(self, attribute: str, beyond: float | None = None) -> Floats:
         """(hours,). The rest of a last day gets `beyond`, by default the last value."""
-        of, values = self._of, np.full(self._of.given_h, self.get(attribute), dtype=float)
-        if attribute in self._dynamic and self.name in self._dynamic[attribute]:
-            values = self._dynamic[attribute][self.name].to_numpy(float).repeat(of.step_h)
+        of, values = self._of, self.snapshots(attribute).repeat(self._of.step_h)
+        if not np.isfinite(values).all():
+            self.refuse(f"an empty or infinite value of {attribute}")
+            values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
         rest = np.full(of.hours - of.given_h, values[-1] if beyond is None else beyond)
         return np.append(values, rest)
-
-    def constant(self, attribute: str) -> float:
-        if self.varies(attribute):
-            self.refuse(f"a {attribute} that changes with time")
-        return float(self.series(attribute)[0])
 
     def require(self, **defaults: float) -> None:
         """Refuse any of these attributes that is not at its default, at any time."""
         for attribute, default in defaults.items():
-            values = self.series(attribute)
-            if not ((values == default) | np.isnan(values)).all():
-                self.refuse(
-                    f"a {attribute} other than {default:g}"
-                    if default == default
-                    else f"a {attribute}"
-                )
+            if (self.snapshots(attribute) != default).any():
+                self.refuse(other_than(attribute, default))
+
+    def note(self, what: str) -> None:
+        self._of.note(what, self.name)
 
     def refuse(self, what: str) -> None:
         self._of.refuse(f"a {self.kind} with {what}", self.name)
@@ -116,6 +149,11 @@ class Row:
         else:
             self.refuse("an extendable capacity: optimise the network first, or fix it")
         return max(float(self[f"{attribute}_opt"]), 0.0)
+
+    def limit_mw(self, attribute: str, beyond: float | None = None) -> Floats:
+        """(hours,): a share of its capacity. No share of an unlimited capacity is 0 MW."""
+        share = self.series(attribute, beyond)
+        return np.asarray(np.where(share == 0, 0.0, self.nominal) * share)
 
 
 def distinct_names(*kinds: Iterable[Row]) -> None:

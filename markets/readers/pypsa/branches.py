@@ -1,0 +1,67 @@
+"""PyPSA's lines, transformers and links as gridbid's, each with its rating by the hour."""
+
+from math import inf, isfinite, radians
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.readers.pypsa.components import Row
+from markets.system.grid import BASE_MVA, Line, Link
+from markets.system.unlimited import is_unlimited
+
+_SHUT_MW = 1e-9  # a rating must be above zero
+
+
+def line(row: Row, bus_carrier: str) -> tuple[Line, Floats]:
+    """Between DC buses, flows divide by the resistances."""
+    if bus_carrier not in ("AC", "DC"):
+        row.refuse("buses whose carrier is neither AC nor DC")
+    impedance = "r" if bus_carrier == "DC" else "x"
+    x_pu, shift_deg = BASE_MVA * row[f"{impedance}_pu_eff"], 0.0
+    if x_pu == 0:
+        row.refuse(f"{impedance} = 0")
+    elif not isfinite(x_pu):
+        row.refuse("an infinite impedance, as from num_parallel = 0: make it inactive")
+    if row.kind == "Transformer":
+        shift_deg = row["phase_shift"]
+        if row["phase_shift_min"] < row["phase_shift_max"]:
+            row.refuse("a phase shift that the optimisation chooses")
+    rating_mw = _rating_mw(row, "s_max_pu")
+    if bus_carrier == "AC" and x_pu:
+        rating_mw = _within_angle_limit(row, rating_mw, abs(x_pu), abs(shift_deg))
+    return Line(row.label, row["bus0"], row["bus1"], x_pu, rating_mw.max(), shift_deg), rating_mw
+
+
+def _within_angle_limit(row: Row, rating_mw: Floats, x_pu: float, shift_deg: float) -> Floats:
+    """A limit on the angle across a line is a limit on its flow."""
+    most_mw = BASE_MVA * radians(row["v_ang_max"] - shift_deg) / x_pu
+    if not most_mw < rating_mw.max():
+        return rating_mw
+    if shift_deg:  # the limit would differ between the two directions
+        row.refuse("both a phase_shift and a v_ang_max that can bind")
+    row.note("A v_ang_max that is tighter than the rating becomes the rating")
+    return np.minimum(rating_mw, max(most_mw, _SHUT_MW))
+
+
+def link(row: Row) -> tuple[Link, Floats]:
+    row.require(efficiency=1, marginal_cost=0)
+    rating_mw, least = _rating_mw(row, "p_max_pu"), row["p_min_pu"]
+    if least and row.varies("p_max_pu"):
+        row.refuse("both a p_min_pu and a p_max_pu that changes with time")
+    most_mw, least_mw = rating_mw.max(), least * row.nominal if least else 0.0
+    if is_unlimited(-least_mw):
+        least_mw = -inf
+    both_ways = least_mw == -most_mw
+    ends = row["bus0"], row["bus1"]
+    return Link(row.label, *ends, most_mw, None if both_ways else least_mw), rating_mw
+
+
+def _rating_mw(row: Row, share: str) -> Floats:
+    rating_mw = row.limit_mw(share)
+    if rating_mw.min() < 0:
+        row.refuse(f"a negative {share}")
+    if is_unlimited(rating_mw.min()):
+        return np.full_like(rating_mw, inf)
+    if is_unlimited(rating_mw.max()):
+        row.refuse(f"an unlimited capacity, and a {share} that limits it at times")
+    return np.maximum(rating_mw, _SHUT_MW)
