@@ -38,6 +38,16 @@ DAILY = (
     "reserve_shortfall_mwh",
     "storage_wear_usd",
     "co2_t",
+    "fuel_cost_usd",
+    "no_load_cost_usd",
+    "start_cost_usd",
+    "wear_cost_usd",
+    "reserve_cost_usd",
+    "reserve_shortfall_cost_usd",
+    "lost_load_cost_usd",
+    "flexible_load_cost_usd",
+    "surplus_cost_usd",
+    "system_cost_usd",
 )
 _MEANS = ("mean_lmp_usd_mwh", "real_time_mean_lmp_usd_mwh")  # weighted by load
 
@@ -75,6 +85,7 @@ def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str
         "storage_discharged_mwh": final.discharge_mw,
         "reserve_shortfall_mwh": final.reserve_shortfall_mw,
     }
+    shortfalls = _shortfall_costs(final)
     figures = {
         "production_cost_usd": settlement.cost_usd.sum(),
         "load_payment_usd": settlement.load_payment_usd,
@@ -95,8 +106,38 @@ def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str
         "reserve_payment_usd": settlement.reserve_payment_usd,
         "storage_wear_usd": settlement.wear_usd.sum(),
         "co2_t": (final.output_mw.clip(0.0) @ assets.fleet.co2_t_mwh).sum() * market.step_h,
+        **_production_costs(settlement),
+        **shortfalls,
+        "system_cost_usd": settlement.cost_usd.sum() + sum(shortfalls.values()),
     }
     return {key: float(figures[key]) for key in DAILY}
+
+
+def _production_costs(settlement: Settlement) -> dict[str, float]:
+    """The parts of production cost."""
+    final, storage = settlement.final, settlement.final.market.assets.first_storage
+    holding_usd = final.reserve_cost_usd[:, :storage].sum()
+    switching_usd = 0.0 if settlement.commitment_usd is None else settlement.commitment_usd.sum()
+    no_load_usd = settlement.no_load_usd
+    return {
+        "fuel_cost_usd": final.cost_usd[:, :storage].sum() - holding_usd,
+        "no_load_cost_usd": no_load_usd,
+        "start_cost_usd": switching_usd - no_load_usd,
+        "wear_cost_usd": settlement.cost_usd[storage:].sum(),
+        "reserve_cost_usd": holding_usd,
+    }
+
+
+def _shortfall_costs(final: Clearing) -> dict[str, float]:
+    """What was not delivered, or not absorbed, at the prices that the ISO puts on it."""
+    settings, products, step_h = final.market.settings, final.market.reserves, final.market.step_h
+    missing_usd_h = final.reserve_shortfall_mw * (products.shortfall_usd_mw if products else 0.0)
+    return {
+        "reserve_shortfall_cost_usd": missing_usd_h.sum() * step_h,
+        "lost_load_cost_usd": final.lost_mw.sum() * settings.lost_load_usd_mwh * step_h,
+        "flexible_load_cost_usd": final.flexible_cost_usd().sum(),
+        "surplus_cost_usd": final.surplus_mw.sum() * settings.surplus_usd_mwh * step_h,
+    }
 
 
 def _mean_price(cleared: Clearing) -> float:

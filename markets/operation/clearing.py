@@ -127,11 +127,16 @@ class Clearing:
 
     def slack_cost_usd(self) -> Floats:
         """(steps, buses): what lost load, flexible load and surplus cost at their prices."""
-        settings, loaded = self.market.settings, self.market.assets.load_bus
+        settings = self.market.settings
         cost = (
             self.lost_mw * settings.lost_load_usd_mwh + self.surplus_mw * settings.surplus_usd_mwh
         )
-        prices = [step.price_usd_mwh for step in settings.flexible_load]
+        return cost * self.market.step_h + self.flexible_cost_usd()
+
+    def flexible_cost_usd(self) -> Floats:
+        """(steps, buses): what the load that stayed away had bid."""
+        cost, loaded = np.zeros_like(self.flexible_mw), self.market.assets.load_bus
+        prices = [step.price_usd_mwh for step in self.market.settings.flexible_load]
         steps, left = self.market.demand.sheddable_mw()[0], self.flexible_mw[:, loaded]
         for step in np.argsort(prices):  # the load that bids least stays away first
             away = np.minimum(left, steps[:, step])

@@ -89,6 +89,14 @@ class Settlement:
             cost[: len(self.commitment_usd)] += self.commitment_usd
         return cost
 
+    @property
+    def no_load_usd(self) -> float:
+        """The part of `commitment_usd` that is for running. The rest is for starts and stops."""
+        if (on := self.final.market.hourly_on) is None:
+            return 0.0
+        data = [unit.commitment for unit in self.day_ahead.market.generators]
+        return float((on * [each.no_load_usd_h if each else 0.0 for each in data]).sum())
+
     @cached_property
     def rainflow(self) -> tuple[Floats, Turns]:
         """The share of each device's life that the day used, and the turns that it leaves."""

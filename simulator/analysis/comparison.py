@@ -10,6 +10,7 @@ import pandas as pd
 from markets.errors import InputError
 from markets.readers.paths import user_path
 from simulator.analysis.bootstrap import LEAST_WEEKS, paired_interval
+from simulator.analysis.costs import PRODUCTION, SHORTFALLS, cost_table
 from simulator.common.files import read_json
 from simulator.common.wording import Table, as_html, dollars, whole
 from simulator.config.dotted import flatten
@@ -120,7 +121,8 @@ class Comparison:
         self, folder: Path, runs: dict[str, Results], failed: dict[str, str] | None = None
     ) -> None:
         self.folder, self.runs, self.failed = folder, runs, failed or {}
-        self._daily = {name: with_welfare(run.table("daily")) for name, run in runs.items()}
+        daily = with_welfare(pd.concat({name: run.table("daily") for name, run in runs.items()}))
+        self._daily = {name: daily.loc[name] for name in runs}
         self._days = len(next(iter(runs.values())).days)
 
     @cached_property
@@ -147,7 +149,7 @@ class Comparison:
             (effect, a, b, figure, *self._difference(a, b, figure))
             for effect, (a, b) in (_EFFECTS | own).items()
             if a in self.runs and b in self.runs
-            for figure in (*_FIGURES, "welfare_usd")
+            for figure in (*_FIGURES, *PRODUCTION, *SHORTFALLS, "system_cost_usd", "welfare_usd")
         ]
         columns = ["effect", "strategy", "against", "figure", "difference", "low", "high"]
         return pd.DataFrame(rows, columns=columns)
@@ -156,7 +158,7 @@ class Comparison:
         return paired_interval(self._daily[a][figure], self._daily[b][figure])
 
     def __str__(self) -> str:
-        parts = [str(self._totals_table())]
+        parts = [str(self._totals_table()), str(self._costs_table())]
         if len(self.differences):
             parts += [str(self._differences_table()), self._interval_note()]
         return "\n\n".join([*parts, "\n".join([*self._findings(), *self._failures()])])
@@ -165,9 +167,8 @@ class Comparison:
         effects: list[str | Table] = (
             [self._differences_table(), self._interval_note()] if len(self.differences) else []
         )
-        return as_html(
-            *self._failures(), " ".join(self._findings()), self._totals_table(), *effects
-        )
+        totals = self._totals_table(), self._costs_table()
+        return as_html(*self._failures(), " ".join(self._findings()), *totals, *effects)
 
     def _failures(self) -> list[str]:
         return [
@@ -203,6 +204,9 @@ class Comparison:
             ["Strategy", *columns.values()],
             [[row["strategy"], *(whole(row[key]) for key in columns)] for row in rows],
         )
+
+    def _costs_table(self) -> Table:
+        return cost_table({name: run.summary for name, run in self.runs.items()})
 
     def _differences_table(self) -> Table:
         rows = []
@@ -268,6 +272,12 @@ class Comparison:
 
 
 def with_welfare(daily: pd.DataFrame) -> pd.DataFrame:
-    """Welfare, less the value of serving all load, which is the same in every run."""
+    """Welfare, less the value of serving all load, which is the same in every run.
+
+    A run of format 2 put no price on missing reserve. Where one has such rows, no row counts it.
+    """
     stored = daily["storage_profit_adjusted_usd"] - daily["storage_profit_usd"]
-    return daily.assign(welfare_usd=stored - daily["production_cost_usd"] - daily["slack_cost_usd"])
+    cost = daily["system_cost_usd"]
+    if (cost.isna() & daily["production_cost_usd"].notna()).any():
+        cost = daily["production_cost_usd"] + daily["slack_cost_usd"]
+    return daily.assign(welfare_usd=stored - cost)

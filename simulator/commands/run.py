@@ -2,8 +2,9 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -45,6 +46,21 @@ def command(
     print(json.dumps(results.summary) if as_json else _overview(results))
 
 
+def _cost_rows(summary: dict[str, Any]) -> Iterator[tuple[str, float, str]]:
+    """Those that are known, and are not nothing."""
+    from simulator.analysis.costs import PRODUCTION, SHORTFALLS
+
+    yield "Production cost", summary["production_cost_usd"], "$"
+    for key, part in PRODUCTION.items():
+        if abs(summary[key]) >= 0.5:
+            yield f"  of which {part}", summary[key], "$"
+    shortfalls = [key for key in SHORTFALLS if summary[key] >= 0.5]
+    for key in shortfalls:
+        yield f"{SHORTFALLS[key]}, at its price", summary[key], "$"
+    if shortfalls:
+        yield "System cost", summary["system_cost_usd"], "$ (production and shortfalls)"
+
+
 def _overview(results: "Results") -> str:
     from simulator.analysis.batteries import battery_figures, battery_table
 
@@ -73,7 +89,7 @@ def _overview(results: "Results") -> str:
         ),
         *[("  of which uplift", summary["uplift_usd"], "$")] * (market.commitment != "none"),
         *[("  of which reserves", summary["reserve_payment_usd"], "$")] * reserves,
-        ("Production cost", summary["production_cost_usd"], "$"),
+        *_cost_rows(summary),
         ("Congestion rent", summary["congestion_rent_usd"], "$"),
         ("Congested hours", summary["congested_hours"], f"of {24 * summary['days']:,}"),
         ("Curtailed", summary["curtailed_mwh"], "MWh"),

@@ -12,6 +12,8 @@ _NAMES = {
     "mean_lmp": "Mean price",
     "real_time_mean_lmp": "Mean real-time price",
     "other_profit": "Other plants' profit",
+    "no_load_cost": "No-load cost",
+    "reserve_cost": "Cost of holding reserve",
     "slack_cost": "Cost of lost load and surplus",
 }
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simulator.analysis.batteries import battery_figures, battery_table
+from simulator.analysis.costs import cost_table
 from simulator.common.wording import Table, dollars, plural, whole
 from simulator.report.survey import MONEY, Survey
 from simulator.results.concerns import concerns
@@ -27,6 +28,7 @@ def run_text(survey: Survey) -> dict[str, Any]:
         "warnings": [*_unfinished(results), *concerns(results)],
         "notes": results.manifest.get("notes", []),
         "settlements": _settlements(survey, summary),
+        "costs": cost_table({"All days": summary}),
         "batteries": battery_table(battery_figures(results)) if results.case.storage else None,
         "picked": len(survey.picked),
     }

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,12 @@ _TABLES_2 = {
     "events": "kind unit value",
 }
 
+
+def _cost_if_none(quantity: str, row: Mapping[str, Any]) -> Any:
+    """A row does not hold the price of a shortfall, so its cost is known only if there was none."""
+    return np.where(row[quantity] == 0, 0.0, np.nan)[()]
+
+
 # By the version that each starts from.
 MIGRATIONS = {
     1: Migration(
@@ -135,7 +142,22 @@ MIGRATIONS = {
     2: Migration(
         _TABLES_2,
         columns={},
-        figures={},
+        figures={
+            "fuel_cost_usd": np.nan,
+            "no_load_cost_usd": np.nan,
+            "start_cost_usd": np.nan,
+            "wear_cost_usd": np.nan,
+            "reserve_cost_usd": np.nan,
+            "reserve_shortfall_cost_usd": partial(_cost_if_none, "reserve_shortfall_mwh"),
+            "lost_load_cost_usd": partial(_cost_if_none, "lost_load_mwh"),
+            "flexible_load_cost_usd": partial(_cost_if_none, "flexible_load_mwh"),
+            "surplus_cost_usd": partial(_cost_if_none, "surplus_mwh"),
+            "system_cost_usd": lambda row: (
+                row["production_cost_usd"]
+                + row["slack_cost_usd"]
+                + row["reserve_shortfall_cost_usd"]
+            ),
+        },
         state={},
         defaults={"storage.inventory_usd_mwh": 20.0, "case_order": "rows"},
     ),

@@ -50,6 +50,10 @@ def test_every_stored_run_opens_with_the_figures_that_it_has_and_audits(name):
         old = load_results(folder)
         assert audit_results(folder) == 2
         assert json.loads((folder / "summary.json").read_text()).items() <= old.summary.items()
+        assert old.summary["system_cost_usd"] == pytest.approx(
+            old.summary["production_cost_usd"] + old.summary["slack_cost_usd"]
+        )
+        assert old.daily["fuel_cost_usd"].isna().all()
         for path in folder.glob("*.parquet"):
             stored = pd.read_parquet(path)
             assert list(stored) == stored_columns(path.stem, 2)

@@ -1,0 +1,38 @@
+"""Where a run's cost comes from, as rows for the terminal and the pages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from simulator.common.wording import Table, whole
+
+PRODUCTION = {
+    "fuel_cost_usd": "fuel",
+    "no_load_cost_usd": "no-load",
+    "start_cost_usd": "starts",
+    "wear_cost_usd": "storage wear",
+    "reserve_cost_usd": "holding reserve",
+}
+SHORTFALLS = {
+    "reserve_shortfall_cost_usd": "Reserve shortfall",
+    "lost_load_cost_usd": "Lost load",
+    "flexible_load_cost_usd": "Load that stayed away",
+    "surplus_cost_usd": "Dumped energy",
+}
+# Shown only where they cost something, since most markets have neither.
+_RARE = ("reserve_cost_usd", "flexible_load_cost_usd")
+
+
+def cost_table(summaries: Mapping[str, Mapping[str, Any]]) -> Table:
+    """A column for each run, by its heading. Shortfalls count at their penalty prices."""
+    labels = {
+        "production_cost_usd": "Production cost",
+        **{key: f"  of which {part}" for key, part in PRODUCTION.items()},
+        **SHORTFALLS,
+        "system_cost_usd": "System cost",
+    }
+    rows = []
+    for key, label in labels.items():
+        usd = [summary[key] for summary in summaries.values()]
+        if key not in _RARE or any(each > 0 for each in usd):
+            rows.append([label, *map(whole, usd)])
+    return Table(["Cost, $", *summaries], rows)
