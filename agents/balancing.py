@@ -47,10 +47,11 @@ def balance_by_steps(
     traders: Sequence[Trader],
 ) -> Balanced:
     """Each window is audited whole, since only its first step is kept."""
-    rolling, last = RollingMarket(ahead, hours_on, settings), None
+    rolling, last = RollingMarket(ahead, hours_on, settings, actual.initial_mw), None
     bidders = [trader(ahead) for trader in traders]
-    for present in zip(actual.load_mw, actual.available_mw, strict=True):
-        market = rolling.open(*present)
+    for step in range(actual.steps):
+        reserve_mw = None if actual.reserve_mw is None else actual.reserve_mw[step]
+        market = rolling.open(actual.load_mw[step], actual.available_mw[step], reserve_mw)
         cleared = rolling.clear(market, [bid(market, rolling.soc_mwh, last) for bid in bidders])
         if faults := find_faults(cleared):
             window = f"the real-time window from hour {market.start_h % 24:g}"

@@ -185,6 +185,8 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         hours_on, settings = self.state.hours_on, self._real_time
         if self._settings.real_time == "rolling":
             actual = self._calendar.actual(ahead.market, settings.step_minutes)
+            opening_mw = self._calendar.opening_mw(ahead, settings.step_minutes)
+            actual = replace(actual, initial_mw=opening_mw)
             return balance_by_steps(ahead, hours_on, settings, actual, traders)
         if self._settings.real_time:
             return balance_at_once(ahead, hours_on, self._calendar.actual(ahead.market, None))

@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from markets.arrays import HOURS, Bools, Ints
+from markets.system.case import Design
 
 
 class Settings(BaseModel):
@@ -145,14 +146,17 @@ def _real_time(value: object, check: Callable[[object], object]) -> object:
 
 # What each design sets, unless a key is set by hand.
 DESIGNS: dict[str, dict[str, object]] = {
+    "case": {"commitment": "none", "real_time": False},  # until the case is known
     "dissertation": {"commitment": "none", "real_time": False},
     "full": {"commitment": "fast", "real_time": "rolling"},
 }
 
 
 class MarketSettings(Settings):
-    design: Literal["dissertation", "full"] = Field(
-        "dissertation", description="full: fast commitment, reserves and rolling real time."
+    design: Design = Field(
+        "case",
+        description="case: the case's commitment data and reserves count. dissertation: neither. "
+        "full: fast commitment, reserves and rolling real time.",
     )
     ramps: bool = Field(True, description="Whether generators' ramp limits hold.")
     ramp_scale: float = Field(1.0, gt=0, le=1000, description="Multiplies every ramp limit.")
@@ -164,7 +168,7 @@ class MarketSettings(Settings):
         (), max_length=20, description="Price-responsive load: steps of `share`, `price_usd_mwh`."
     )
     commitment: Literal["none", "fast", "deterministic", "stochastic", "interval", "robust"] = (
-        Field("none", description="How the ISO commits units before it prices the day.")
+        Field("none", description="How the ISO commits units. Default: as the design has it.")
     )
     real_time: Annotated[bool | Literal["rolling"], WrapValidator(_real_time)] = Field(
         False, description='true: the day again with hindsight. "rolling": step by step.'

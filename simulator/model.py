@@ -29,11 +29,11 @@ from markets.operation.state import MarketState
 from markets.system.case import Case
 from scenarios import ScenarioError
 from simulator.common.cache import DiskCache
-from simulator.config.cases import build_case, calendar_of, days_of, require_known
+from simulator.config.cases import build_case, calendar_of, days_of, require_known, with_market_of
 from simulator.config.fingerprints import fingerprints
 from simulator.config.plugins import Plugins
 from simulator.config.settings import Config
-from simulator.config.unused import refuse_unread_options, unused_settings
+from simulator.config.unused import market_notes, refuse_unread_options, unused_settings
 from simulator.summary import DAILY, Totals, daily_figures, inventory_prices
 from simulator.trading_day import Observations, TradingDay
 
@@ -81,9 +81,10 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             raise InputError(
                 f"Expected a Config, not {config!r}. For a file, use Config.from_file."
             )
-        self.config = config = (config or Config()).with_settings(settings)
+        config = (config or Config()).with_settings(settings)
         super().__init__(rng=config.seed)
         self.case = case = build_case(config, given)
+        self.config = config = with_market_of(config, case)
         self.days = days_of(config, case)
         self.day = self.days.start  # the next one to simulate
         calendar = replace(calendar_of(config, case), rules=rules)
@@ -121,7 +122,13 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self._custom |= plugins.fingerprints
         try:
             unguarded = calendar.networks.notes(self.days)
-            self.notes = (*case.notes, *bought.notes, *unguarded, *self._wind_notes())
+            self.notes = (
+                *case.notes,
+                *market_notes(config, case),
+                *bought.notes,
+                *unguarded,
+                *self._wind_notes(),
+            )
         except ScenarioError as error:
             raise InputError(str(error)) from None
         for key, why in unused_settings(config, case, self.days):

@@ -142,6 +142,7 @@ def with_reserves(seed: int, hours: int) -> BiddingProblem:
         wind_share=np.zeros((count, 1)),
         generators=np.array([rng.permutation(units) < 3 for _ in range(count)]),
         devices=np.ones((count, len(assets.storage)), dtype=bool),
+        real_time=np.ones(count, dtype=bool),
     )
     return replace(problem, today=replace(problem.today, reserves=products), reserves=True)
 

@@ -114,6 +114,7 @@ def _case(
         wind_mw=day_ahead,
         wind_actual_mw=actual,
         actuals=tuple(wind_pattern(farm.name, index) for index, farm in enumerate(sites)),
+        design="dissertation",
         repeats=True,
         rating_scale=0.8,
     )

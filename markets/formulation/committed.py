@@ -154,7 +154,7 @@ class CommittedThermal:
             lp.limit(name, -np.inf, np.where(in_force, 0.0, np.inf))
         lp.limit("fall", -np.inf, np.where(slow_down & ~unknown, self.relief_mw, np.inf))
         relieved = self.relief_mw[:, self._tripping] > 0
-        lp.offer("trip", 0.0, 1.0 * relieved)
+        lp.offer("trip", 0.0, relieved.astype(float))
         lp.limit("tripping", np.where(relieved, 0.0, -np.inf), np.inf)
         lp.start_from("rise", np.nan_to_num(before))
         lp.start_from("fall", -np.nan_to_num(before))

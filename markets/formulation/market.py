@@ -50,7 +50,7 @@ class Market:
     rules: tuple[Callable[["Market"], Part], ...] = ()  # each makes a further part
     withheld_mw: Floats | None = None  # (24, generators), by hour of day: capacity not offered
     reserves: ReserveProducts | None = None
-    reserve_mw: Floats | None = None  # (24, products), by hour of day: required besides the shares
+    reserve_mw: Floats | None = None  # (equal parts of the day, products): required besides shares
     opening_mw: Floats | None = None  # (steps, generators): before each, if they cleared one by one
     conditions: Conditions = field(default_factory=Conditions)
     plant_offer_mw: Floats | None = None  # (24, farms and plants), by hour of day: the most offered
@@ -150,8 +150,9 @@ class Market:
 
     @property
     def hourly_on(self) -> Bools | None:
-        """(hours, generators). Units switch only at the top of an hour."""
-        return None if self.on is None else self.on[1 :: round(1 / self.step_h)]
+        """(hours, generators), at the end of each hour. Within one, units start but never stop."""
+        per_hour = round(1 / self.step_h)
+        return None if self.on is None else self.on[per_hour::per_hour]
 
     @property
     def offers(self) -> Offers:
@@ -327,8 +328,20 @@ class Market:
         """(steps, products)"""
         if self.reserves is None:
             return np.zeros((self.steps, 0))
-        fixed = 0.0 if self.reserve_mw is None else self.reserve_mw[self.hour_of_day]
-        return fixed + self.reserves.shares_mw(self.load_mw, self.available_mw)
+        shares_mw = self.reserves.shares_mw(self.load_mw, self.available_mw)
+        if self.reserve_mw is None:
+            return shares_mw
+        middle_h = (self.start_h + (np.arange(self.steps) + 0.5) * self.step_h) % HOURS
+        part = (middle_h * len(self.reserve_mw) / HOURS).astype(np.intp)
+        return np.asarray(self.reserve_mw[part] + shares_mw)
+
+    def in_real_time(self) -> "Market":
+        """Without plants' day-ahead offers, and without the reserves that are released."""
+        market = replace(self, plant_offer_mw=None)
+        if self.reserves is None or self.reserve_mw is None:
+            return market
+        held_mw = self.reserve_mw * self.reserves.real_time
+        return replace(market, reserves=self.reserves.in_real_time, reserve_mw=held_mw)
 
     @property
     def ramp_scale(self) -> float:

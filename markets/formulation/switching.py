@@ -53,7 +53,7 @@ class Switching:
         """Each rise in a start's price: its unit, the hours off from which it holds, and its size
         in each step."""
         rise_usd = np.diff(self.costs.startup_usd, axis=2)
-        off_h = 2.0 + np.arange(rise_usd.shape[2])
+        off_h = 2 + np.arange(rise_usd.shape[2], dtype=np.float64)
         reached = off_h > each(self.units, "data.min_down_h")[:, None]
         unit, place = np.nonzero((rise_usd > 0).any(axis=0) & reached)
         return unit, off_h[place], rise_usd[:, unit, place]

@@ -43,7 +43,7 @@ class SwitchingCosts:
         """
         was_on, step = np.vstack([initial_h > 0, on[:-1]]), np.arange(len(on))[:, None]
         stopped = np.where(was_on, step, np.minimum(initial_h, 0) / step_h)
-        hours_off = (step - np.maximum.accumulate(stopped, axis=0)) * step_h
+        hours_off = (step - np.maximum.accumulate(stopped, axis=0)).astype(float) * step_h
         started = on & ~was_on
         stops_usd = (was_on & ~on) * self.shutdown_usd
         return started, started * self.start_after_usd(hours_off) + stops_usd

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markets.arrays import HOURS
+from markets.arrays import HOURS, Floats
 from markets.formulation.market import Market
 from markets.formulation.orders import Orders
 from markets.formulation.part import Part
+from markets.operation.clearing import Clearing
 from markets.settings import MarketSettings
+from markets.system.actuals import Series
 from markets.system.assets import Assets
 from markets.system.case import Case
 from markets.system.derating import NetworkCalendar
 from markets.system.operating_calendar import OperatingCalendar
 from markets.system.procurement import Procurement
+from markets.system.smoothing import smooth_course_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class MarketCalendar:
     networks: NetworkCalendar
     operation: OperatingCalendar
     procurement: Procurement
+    first_day: int = 0  # of the run
     rules: Sequence[Callable[[Market], Part]] = ()
 
     def market(self, day: int, today: int | None = None) -> Market:
@@ -51,9 +55,31 @@ class MarketCalendar:
 
     def actual(self, ahead: Market, step_minutes: int | None) -> Market:
         """With the actual series in these steps, or else with the actual wind by the hour."""
-        day, ahead = round(ahead.start_h / HOURS), replace(ahead, plant_offer_mw=None)
+        day = round(ahead.start_h / HOURS)
         if step_minutes is None:
-            return ahead.with_weather(self.case.available_mw(day, actual=True))
-        actual = self.case.actual(day, step_minutes)
-        stepped = replace(ahead, load_mw=actual.load_mw, step_h=step_minutes / 60)
-        return stepped.with_weather(actual.available_mw)
+            return ahead.in_real_time().with_weather(self.case.available_mw(day, actual=True))
+        per_hour = 60 // step_minutes
+        load_mw, wind_mw, plant_mw = (
+            self._course_mw(series, day, per_hour) for series in ("load", "wind", "plant")
+        )
+        stepped = replace(ahead, load_mw=load_mw, step_h=1 / per_hour)
+        if ahead.reserves:
+            stepped = replace(stepped, reserve_mw=self.procurement.actual_mw(day, per_hour))
+        return stepped.in_real_time().with_weather(np.hstack([wind_mw, plant_mw]))
+
+    def _course_mw(self, series: Series, day: int, per_hour: int) -> Floats:
+        return smooth_course_mw(self.case, series, day, per_hour, first=day == self.first_day)
+
+    def opening_mw(self, ahead: Clearing, step_minutes: int) -> Floats:
+        """(generators,): the output from which real time's first step ramps.
+
+        A case's initial output is the mean of the hour before. So in shorter steps, a run opens
+        with its units already on their way to the day-ahead schedule.
+        """
+        market, fleet = ahead.market, self.assets.fleet
+        if step_minutes == 60 or market.start_h != self.first_day * HOURS:
+            return market.initial_mw
+        opening_mw = ahead.output_mw[0]
+        if market.on is not None:
+            opening_mw = np.where(market.on[0], np.maximum(opening_mw, fleet.pmin_mw), 0.0)
+        return np.where(np.isnan(market.initial_mw), np.nan, opening_mw)

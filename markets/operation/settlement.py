@@ -92,10 +92,10 @@ class Settlement:
     @property
     def no_load_usd(self) -> float:
         """The part of `commitment_usd` that is for running. The rest is for starts and stops."""
-        if (on := self.final.market.hourly_on) is None:
+        market = self.final.market
+        if market.on is None:
             return 0.0
-        data = [unit.commitment for unit in self.day_ahead.market.generators]
-        return float((on * [each.no_load_usd_h if each else 0.0 for each in data]).sum())
+        return float((market.on[1:] * market.switching_costs.no_load_usd_h).sum() * market.step_h)
 
     @cached_property
     def rainflow(self) -> tuple[Floats, Turns]:

@@ -12,7 +12,12 @@ from markets.system.actuals import Pattern, Recording, Series
 from markets.system.case import Case, Reserve
 from markets.system.faults import Faults, Problem, listed, number_faults, suggestion
 
-RECORDED = {"load": "load_actual_mw", "wind": "wind_actual_mw", "plant": "plant_actual_mw"}
+RECORDED = {
+    "load": "load_actual_mw",
+    "wind": "wind_actual_mw",
+    "plant": "plant_actual_mw",
+    "reserve": "requirement_actual_mw",
+}
 _SLACK_MW = 1e-3
 _OUTSIDE = "{:.10g} MW is outside {:.10g} to {:.10g} MW"
 
@@ -37,7 +42,7 @@ def _pattern_faults(pattern: Pattern) -> Faults:
         yield "series", f"{pattern.series!r} is none of {', '.join(get_args(Series))}"
     if pattern.follows not in (known := published.columns()):
         hint = suggestion(pattern.follows, known)
-        yield "follows", f"RTS-GMLC has no region or unit {pattern.follows!r}{hint}"
+        yield "follows", f"RTS-GMLC has no region, unit or reserve {pattern.follows!r}{hint}"
     if not isinstance(pattern.shift_h, int) or abs(pattern.shift_h) > limits.MAX_MAGNITUDE:
         yield "shift_h", f"{pattern.shift_h} is not a whole number of hours"
 
@@ -54,6 +59,8 @@ def _recording_problems(case: Case, each: Recording) -> Iterator[Problem]:
         yield Problem(part, None, None, cause)
     # Actual wind is held to its capacity by the hour.
     most = {plant.name: plant.capacity_mw for plant in case.plants if each.series == "plant"}
+    if each.series == "reserve":
+        most = dict.fromkeys(each.names, limits.MAX_MAGNITUDE)
     for column, name in enumerate(each.names):
         least, top = (0.0, most[name]) if name in most else np.array([-1, 1]) * limits.MAX_MAGNITUDE
         own = mw[..., column]

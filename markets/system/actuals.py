@@ -15,7 +15,7 @@ import numpy as np
 from markets.arrays import HOURS, Floats, Ints
 from markets.system import published
 
-Series: TypeAlias = Literal["load", "wind", "plant"]
+Series: TypeAlias = Literal["load", "wind", "plant", "reserve"]
 STEP_MINUTES = (5, 15, 30, 60)
 
 
@@ -29,7 +29,7 @@ class Actual:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Actual values of some buses, farms or plants, from the first hour of their forecast."""
+    """Actual values of some buses, farms, plants or reserves, from their forecast's first hour."""
 
     series: Series
     names: tuple[str, ...]
@@ -39,14 +39,14 @@ class Recording:
 
 @dataclass(frozen=True)
 class Pattern:
-    """A bus, farm or plant that strays from its hourly series as one of RTS-GMLC's does.
+    """A bus, farm, plant or reserve that strays from its hourly series as one of RTS-GMLC's does.
 
     It holds no values, so it costs nothing until it is used, and it suits a series of any size.
     """
 
     series: Series
     name: str
-    follows: str  # a region or a unit of RTS-GMLC
+    follows: str  # a region, a unit or a reserve of RTS-GMLC
     shift_h: int = 0  # how much later it runs
 
 
@@ -84,6 +84,8 @@ def course_mw(
         return np.zeros((HOURS * per_hour, 0))
     hours = day % (len(hourly_mw) // HOURS) * HOURS + np.arange(HOURS)
     planned = np.asarray(hourly_mw[hours], dtype=float)[:, None]
+    if series == "reserve":  # a requirement of a single day repeats, while its actual values run on
+        hours = day * HOURS + np.arange(HOURS)
     course = np.repeat(planned, per_hour, axis=1)
     place = {name: index for index, name in enumerate(names)}
     own = (source for source in opened(sources) if source.series == series)
@@ -91,7 +93,7 @@ def course_mw(
         for at, mw in _courses(source, place, hours, planned):
             if series == "wind":
                 mw = shaped(planned[..., at], mw, most_mw[at])
-            elif series == "plant":
+            elif series != "load":
                 mw = mw.clip(0.0, most_mw[at])
             course[..., at] = resampled(mw, per_hour)
     return course.reshape(HOURS * per_hour, len(names))

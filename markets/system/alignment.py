@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from markets.arrays import HOURS
 from markets.system.actuals import (
     Pattern,
     Recording,
+    Series,
     Source,
     Unread,
     hourly_means,
@@ -43,14 +45,14 @@ def with_wind_earlier(case: Case, hours: int) -> Case:
 def aligned(case: Case) -> Case:
     """The case as a folder holds it: with nothing that refers to a bus or unit that has gone."""
     case = with_actuals_read(case)
-    known = {series: set(case.names_in(series)) for series in ("load", "wind", "plant")}
+    known = {series: set(case.names_in(series)) for series in get_args(Series)}
     if case.wind_actual_mw is None:
         known["wind"] = set()
     gone: list[str] = []
     recordings = {s.series: s for s in case.actuals if isinstance(s, Recording)}
     kept = [
         each
-        for series in ("load", "plant")
+        for series in ("load", "plant", "reserve")
         if series in recordings
         for each in _restricted(recordings[series], known[series], gone)
     ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from math import inf
-from typing import Literal
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from markets.errors import InputError
 from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_mw
 from markets.system.grid import Grid
 from markets.system.schedule import Outage, Schedule
+
+Design: TypeAlias = Literal["case", "dissertation", "full"]
 
 # A minimum up-time of at most so many hours, and the notice that goes with it.
 _USUAL_NOTICE_H = ((2, 0.0), (4, 1.0), (7, 2.0), (inf, inf))
@@ -115,7 +117,7 @@ class Plant:
 
 @dataclass(frozen=True, eq=False)
 class Reserve:
-    """A reserve product. Storage in its zone may always offer it."""
+    """A reserve product."""
 
     name: str
     direction: Literal["up", "down"]
@@ -123,6 +125,8 @@ class Reserve:
     response_minutes: float
     buses: tuple[str, ...] | None = None  # the zone; None for all
     units: tuple[str, ...] | None = None  # the generators that may offer it there; None for all
+    storage: bool = True  # whether devices in the zone may offer it
+    real_time: bool = True  # false: it is bought a day ahead, and released in real time
 
     def requirement_on(self, day: int) -> Floats:
         """(24,)"""
@@ -165,7 +169,14 @@ class Case:
     start: datetime | None = None  # of hour 0; aware if the zone is known
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # x, y by bus
     actuals: tuple[Source, ...] = ()  # read through `actual`
-    reserves: tuple[Reserve, ...] = ()  # held only by the full market design
+    reserves: tuple[Reserve, ...] = ()
+    design: Design = "case"  # the default of `market.design`
+
+    @property
+    def has_commitment_data(self) -> bool:
+        """Whether it matters to any generator if it is on or off."""
+        data = (unit.commitment for unit in self.generators)
+        return any(each and each != CommitmentData(initial_h=each.initial_h) for each in data)
 
     @cached_property
     def days(self) -> int:
@@ -197,22 +208,40 @@ class Case:
         if step_minutes not in STEP_MINUTES:
             raise InputError(f"A step has 5, 15, 30 or 60 minutes, and not {step_minutes!r}.")
 
-        def course(series: Series, plants: tuple[Plant, ...] = ()) -> Floats:
-            hourly = self.hourly_mw(series)
-            most = np.array([plant.capacity_mw for plant in plants], dtype=float)
-            sources = () if series == "wind" and self.wind_actual_mw is None else self.actuals
-            per_hour = 60 // int(step_minutes)
-            return course_mw(sources, series, self.names_in(series), hourly, most, day, per_hour)
+        def course(series: Series) -> Floats:
+            return self.course_mw(series, day, 60 // int(step_minutes))
 
-        available_mw = np.hstack([course("wind", self.farms), course("plant", self.plants)])
+        available_mw = np.hstack([course("wind"), course("plant")])
         return Actual(_read_only(course("load")), _read_only(available_mw))
 
+    def course_mw(self, series: Series, day: int, per_hour: int) -> Floats:
+        """(steps, names): one series as it turns out. Coarser values are held flat."""
+        sources, names = self.sources_of(series), self.names_in(series)
+        hourly_mw, most_mw = self.hourly_mw(series), self.range_mw(series)[1]
+        return course_mw(sources, series, names, hourly_mw, most_mw, day, per_hour)
+
+    def sources_of(self, series: Series) -> tuple[Source, ...]:
+        return () if series == "wind" and self.wind_actual_mw is None else self.actuals
+
     def names_in(self, series: Series) -> tuple[str, ...]:
-        plants = self.farms if series == "wind" else self.plants
-        return self.grid.buses if series == "load" else tuple(plant.name for plant in plants)
+        if series == "load":
+            return self.grid.buses
+        named = {"wind": self.farms, "plant": self.plants, "reserve": self.reserves}[series]
+        return tuple(each.name for each in cast("tuple[Plant | Reserve, ...]", named))
+
+    def range_mw(self, series: Series) -> tuple[float, Floats]:
+        """The least value of a series, and the most by name."""
+        if series in ("wind", "plant"):
+            plants = self.farms if series == "wind" else self.plants
+            return 0.0, np.array([plant.capacity_mw for plant in plants], dtype=float)
+        return -inf if series == "load" else 0.0, np.full(len(self.names_in(series)), inf)
 
     def hourly_mw(self, series: Series) -> Floats:
         """The hourly values that `actual` starts from."""
+        if series == "reserve":
+            hours = max((len(each.requirement_mw) for each in self.reserves), default=HOURS)
+            columns = [np.resize(each.requirement_mw, hours) for each in self.reserves]
+            return np.reshape(columns, (-1, hours)).T
         wind = self.wind_mw if self.wind_actual_mw is None else self.wind_actual_mw
         return {"load": self.load_mw, "wind": wind, "plant": self.plant_mw}[series]
 

@@ -1,6 +1,6 @@
 """Which reserves a run buys: those of its design, and those of the `[reserves]` tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -9,12 +9,13 @@ from pydantic import Field
 from markets.arrays import HOURS, Floats
 from markets.errors import InputError
 from markets.settings import Settings
-from markets.system.case import Case, Reserve
+from markets.system.case import Case, Design, Reserve
 from markets.system.products import ReserveProducts
 from markets.system.validation import suggestion
 
 _OTHER_SOURCES = ("energy", "real_time", "uplift")  # of revenue, which is also listed by product
-_COVERED = 0.95  # the share of hours whose forecast error the default flexible reserve covers
+# The default flexible reserve. A rule that looked at a case's own actual wind would see the future.
+FLEXIBLE_WIND_SHARE = 0.33
 
 
 class ReserveSettings(Settings, coerce_numbers_to_str=True):
@@ -40,7 +41,9 @@ class ReserveSettings(Settings, coerce_numbers_to_str=True):
     shortfall_usd_mw: float = Field(
         500.0, gt=0, le=1e6, description="The most that the ISO pays for a MW for an hour."
     )
-    remove: bool = Field(False, description="Do not buy this product of the full design.")
+    storage: bool = Field(True, description="Whether storage devices may offer it.")
+    real_time: bool = Field(True, description="false: bought a day ahead, released in real time.")
+    remove: bool = Field(False, description="Do not buy this product of the design.")
 
 
 # What a case does not say of its own products, by how fast they are.
@@ -57,42 +60,37 @@ def _as_settings(own: Reserve) -> ReserveSettings:
     minutes = own.response_minutes
     usual = _REGULATION if minutes <= 5 else _FLEXIBLE if minutes >= 20 else {}
     stated = {"direction": own.direction, "response_minutes": minutes, "buses": own.buses}
-    return ReserveSettings(**usual | stated)
+    return ReserveSettings(**usual | stated, storage=own.storage, real_time=own.real_time)
 
 
-def default_reserves(case: Case) -> dict[str, ReserveSettings]:
+def default_reserves(wind_share: float) -> dict[str, ReserveSettings]:
     defaults = {
         "regulation_up": ReserveSettings(load_share=0.01, **_REGULATION),
         "regulation_down": ReserveSettings(direction="down", load_share=0.01, **_REGULATION),
         "spinning": ReserveSettings(load_share=0.03),
     }
-    if share := _wind_share(case):
-        defaults["flexible_up"] = ReserveSettings(wind_share=share, **_FLEXIBLE)
+    if wind_share:
+        defaults["flexible_up"] = ReserveSettings(wind_share=wind_share, **_FLEXIBLE)
     return defaults
-
-
-def _wind_share(case: Case) -> float:
-    """The share of the wind that is lost within an hour, beyond what was forecast, in all but the
-    worst hours. Errors that build up more slowly are met by starting units."""
-    if case.wind_actual_mw is None or not case.farms:
-        return 0.0
-    hours = min(len(case.wind_mw), len(case.wind_actual_mw))
-    actual = case.wind_actual_mw[:hours].sum(axis=1)
-    lost = np.diff(case.wind_mw[:hours].sum(axis=1) - actual)
-    if not actual[:-1].any():
-        return 0.0
-    share = np.clip(lost / np.maximum(actual[:-1], 1e-9), 0.0, 1.0)
-    return round(float(np.quantile(share, _COVERED, weights=actual[:-1], method="inverted_cdf")), 2)
 
 
 class Procurement:
     """Tables that all name products of the design change those products. If one has a new name,
     the tables are the whole list."""
 
-    def __init__(self, case: Case, tables: Mapping[str, ReserveSettings], full: bool) -> None:
-        self._own = {each.name: each for each in case.reserves} if full else {}
+    def __init__(
+        self,
+        case: Case,
+        tables: Mapping[str, ReserveSettings],
+        design: Design,
+        wind_share: float = FLEXIBLE_WIND_SHARE,
+    ) -> None:
+        self._case = case
+        self._own = {} if design == "dissertation" else {each.name: each for each in case.reserves}
         offered = {name: _as_settings(each) for name, each in self._own.items()}
-        offered = offered or (default_reserves(case) if full else {})
+        if design == "full" and not offered:
+            uncertain = case.farms and case.wind_actual_mw is not None
+            offered = default_reserves(wind_share if uncertain else 0.0)
         if not tables.keys() <= offered.keys():
             offered = {name: offered.get(name, ReserveSettings()) for name in tables}
         for name, own in tables.items():
@@ -110,10 +108,28 @@ class Procurement:
                 required[:, index] += self._own[name].requirement_on(day)
         return required
 
+    def actual_mw(self, day: int, per_hour: int) -> Floats:
+        """(steps, products): likewise, as the day turns out."""
+        names, actual_mw = self._case.names_in("reserve"), np.zeros((HOURS * per_hour, 0))
+        if self._own:
+            actual_mw = self._case.course_mw("reserve", day, per_hour)
+        constant_mw = [each.requirement_mw for each in self.settings.values()]
+        required = np.tile(constant_mw, (HOURS * per_hour, 1))
+        for index, name in enumerate(self.settings):
+            if name in self._own:
+                required[:, index] += actual_mw[:, names.index(name)]
+        return required
+
     @property
-    def notes(self) -> tuple[str, ...]:
-        listed = [f"{name} ({self._size(name)})" for name in self.settings]
-        return (f"The market buys these reserves: {', '.join(listed)}.",) if listed else ()
+    def notes(self) -> Iterator[str]:
+        if listed := [f"{name} ({self._size(name)})" for name in self.settings]:
+            yield f"The market buys these reserves: {', '.join(listed)}."
+        closed = [name for name, own in self.settings.items() if not own.storage]
+        if closed and self._case.storage:
+            yield (
+                f"Storage may not offer {', '.join(closed)}. To admit it, set "
+                f"reserves.{closed[0]}.storage = true, and so on."
+            )
 
     def _size(self, name: str) -> str:
         own = self.settings[name]
@@ -129,7 +145,7 @@ class Procurement:
         zones = [self._zone(case, name) for name in self.settings]
         renewables, farms = (*case.farms, *case.plants), len(case.farms)
 
-        def each(key: str) -> Floats:
+        def each(key: str) -> Any:
             return np.array([getattr(own, key) for own in self.settings.values()])
 
         def inside(buses: list[str] | tuple[str, ...]) -> Any:
@@ -137,7 +153,7 @@ class Procurement:
 
         wind = inside([plant.bus for plant in renewables]) & (np.arange(len(renewables)) < farms)
         generators = inside([unit.bus for unit in case.generators])
-        devices = inside([device.bus for device in case.storage])
+        devices = inside([device.bus for device in case.storage]) & each("storage")[:, None]
         for index, (name, own) in enumerate(self.settings.items()):
             if name in self._own and (listed := self._own[name].units) is not None:
                 generators[index] &= np.isin([unit.name for unit in case.generators], listed)
@@ -160,6 +176,7 @@ class Procurement:
             wind_share=each("wind_share")[:, None] * wind,
             generators=generators,
             devices=devices,
+            real_time=each("real_time"),
         )
 
     def _zone(self, case: Case, name: str) -> set[str]:

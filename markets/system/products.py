@@ -1,6 +1,6 @@
 """The reserves that a market buys, as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,12 +24,25 @@ class ReserveProducts:
     wind_share: Floats  # (products, farms and plants)
     generators: Bools  # (products, generators): which may offer
     devices: Bools  # (products, devices)
+    real_time: Bools  # false for one that is bought a day ahead, and then released
 
     def __post_init__(self) -> None:
         protect(*vars(self).values())
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def in_real_time(self) -> "ReserveProducts":
+        """A product that is released has no price there, so its holders keep their payment."""
+        if self.real_time.all():
+            return self
+        return replace(
+            self,
+            shortfall_usd_mw=self.shortfall_usd_mw * self.real_time,
+            load_share=self.load_share * self.real_time[:, None],
+            wind_share=self.wind_share * self.real_time[:, None],
+        )
 
     @cached_property
     def within(self) -> Bools:

@@ -105,7 +105,7 @@ class _Reader:
     def __init__(self, results: Results, assets: Assets) -> None:
         config, self.stored, self._assets = results.config, results._open(), assets
         self._final = "real_time_" * bool(config.market.real_time)
-        bought = Procurement(results.case, config.reserves, config.market.design == "full")
+        bought = Procurement(results.case, config.reserves, config.market.design)
         self._products, self.soc_mwh = bought.products, assets.stores.initial_soc_mwh
         rolling = config.market.real_time == "rolling"
         self._steps = HOURS * (60 // config.real_time.step_minutes if rolling else 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markets.arrays import HOURS, Floats
+from markets.arrays import HOURS, Bools, Floats
 from markets.errors import InputError
 from markets.operation.clearing import Clearing
 from markets.readers.paths import user_path
@@ -24,6 +24,7 @@ NOTE = (
     "each, without ramps. Commitment, reserves, contingencies, connections and wear by depth are "
     "not in the network, and storage's cost stands on its discharge alone."
 )
+_BREAKER_SCALE = 100  # over any real flow, as the angle across an open line can be wide
 
 
 def export_pypsa(
@@ -112,17 +113,21 @@ class _Writer:
         rating = np.maximum(np.maximum(most, -least).max(axis=0), 1e-9)
 
         def ends(chosen: Any) -> dict[str, Any]:
-            branches = [grid.branches[each] for each in chosen]
             return {
-                "names": [each.name for each in branches],
-                "bus0": [each.from_bus for each in branches],
-                "bus1": [each.to_bus for each in branches],
+                "names": [grid.branches[each].name for each in chosen],
+                "bus0": [from_bus[each] for each in chosen],
+                "bus1": [grid.branches[each].to_bus for each in chosen],
                 "p0": mw["flow"][:, chosen],
                 "p1": -mw["flow"][:, chosen],
             }
 
+        from_bus = [branch.from_bus for branch in grid.branches]
         x_pu = np.array([line.x_pu for line in grid.lines]) / BASE_MVA
         shift = np.array([line.shift_deg for line in grid.lines])
+        out = most[:, :count] == 0
+        for line in np.flatnonzero(out.any(axis=0) & ~out.all(axis=0)).tolist():
+            x_pu[line] /= 2
+            from_bus[line] = self._breaker(line, x_pu[line], out[:, line], ample_mw)
         for kind, own in (
             ("Line", np.flatnonzero(shift == 0)),
             ("Transformer", np.flatnonzero(shift)),
@@ -130,10 +135,29 @@ class _Writer:
             more = {"phase_shift": shift[own]} if kind == "Transformer" else {"carrier": "AC"}
             size, x = rating[own], x_pu[own] * (rating[own] if kind == "Transformer" else 1.0)
             values = ends(own) | more | {"s_max_pu": most[:, own] / size}
-            self._add(kind, x=x, s_nom=size, s_nom_opt=size, **values)
+            self._add(kind, x=x, s_nom=size, s_nom_opt=size, active=~out.all(axis=0)[own], **values)
         own = np.arange(count, len(grid.branches))
         values = ends(own) | _ranged(rating[own], least[:, own], most[:, own])
         self._add("Link", carrier="DC", **values)
+
+    def _breaker(self, index: int, x_pu: float, out: Bools, ample_mw: float) -> str:
+        """The first half of a line that is out for part of the run, and the bus at its middle.
+
+        In PyPSA, a line with no capacity still holds its two ends at one angle. So while the line
+        is out, this half takes up the whole angle, and a link carries its flow straight back.
+        """
+        case, mw = self._results.case, self._mw
+        line = case.grid.lines[index]
+        name, start = f"{line.name} breaker", case.grid.buses.index(line.from_bus)
+        x, y = case.coordinates.get(line.from_bus, (0.0, 0.0))
+        self._add("Bus", [name], x=x, y=y, marginal_price=mw["price"][:, [start]])
+        size_mw = np.array([_BREAKER_SCALE * ample_mw])
+        ends, flow_mw = {"bus0": line.from_bus, "bus1": name}, mw["flow"][:, [index]]
+        sizes = {"s_nom": size_mw, "s_nom_opt": size_mw}
+        self._add("Line", [name], x=x_pu, carrier="AC", p0=flow_mw, p1=-flow_mw, **ends, **sizes)
+        open_mw = out[:, None] * size_mw
+        self._add("Link", [name], carrier="DC", **ends, **_ranged(size_mw, -open_mw, open_mw))
+        return name
 
     def _generators(self, assets: Assets) -> None:
         mw, fleet = self._mw, assets.fleet

@@ -14,6 +14,7 @@ from markets.errors import InputError
 from markets.operation.market_calendar import MarketCalendar
 from markets.readers import BUILT_IN, load_case, write_case
 from markets.readers.paths import user_path
+from markets.settings import MarketSettings
 from markets.system.alignment import aligned, with_actuals_read, with_wind_earlier
 from markets.system.assets import Assets
 from markets.system.case import Case, Plant, Storage
@@ -39,6 +40,7 @@ def build_case(config: Config, case: Case | None = None) -> Case:
         case = load_case(config.case, **config.reading.model_dump())
     else:
         check_case(case)
+    config = with_market_of(config, case)
     rolling = not isinstance(config.market.real_time, bool)
     given = case = with_actuals_read(case, needed=rolling)
     if config.case_order == "names":
@@ -86,6 +88,23 @@ def build_case(config: Config, case: Case | None = None) -> Case:
     return case
 
 
+def with_market_of(config: Config, case: Case) -> Config:
+    """With the market that the case brings, as far as no setting has chosen another.
+
+    In the result, the design is `case` only if the market buys the case's reserves.
+    """
+    market = config.market
+    if market.design != "case":
+        return config
+    chosen: dict[str, Any] = {"design": case.design}
+    if case.design == "case":
+        chosen["design"] = "case" if case.reserves else "dissertation"
+        chosen["commitment"] = "fast" if case.has_commitment_data else "none"
+        chosen["real_time"] = False
+    by_hand = {key: getattr(market, key) for key in market.model_fields_set - {"design"}}
+    return config.model_copy(update={"market": MarketSettings(**chosen | by_hand)})
+
+
 def calendar_of(config: Config, case: Case) -> MarketCalendar:
     assets = Assets(case, config.connections)
     outages = config.outages, config.forced_outages, config.seed
@@ -95,7 +114,8 @@ def calendar_of(config: Config, case: Case) -> MarketCalendar:
         config.market,
         NetworkCalendar(case, config.network),
         OperatingCalendar(case, assets, config.network, *outages),
-        Procurement(case, config.reserves, config.market.design == "full"),
+        Procurement(case, config.reserves, config.market.design),
+        first_day=config.start_day,
     )
 
 

@@ -7,13 +7,14 @@ hashed under its name, unless it is at its default. So a new field changes no st
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass, replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from markets.system.case import Case
+from markets.system.actuals import opened
+from markets.system.case import Case, Generator
 
 NEWER = "case."  # begins the name of each hash that format 1 did not have
 _SERIES = "load_mw plant_mw wind_mw wind_actual_mw wind_outlook_mw"
@@ -47,7 +48,8 @@ def fingerprints(case: Case) -> dict[str, str]:
     listed = ("grid", "generators", "storage", "farms", "plants")
     parts = {name: released(getattr(case, name), name) for name in listed}
     parts["case settings"] = _plain([case.repeats, case.rating_scale])
-    parts |= {NEWER + name: new for name, new in _changed(case, _released_fields(case)).items()}
+    counted = [*_released_fields(case), "design"]  # a run's own settings hold its design
+    parts |= {NEWER + name: new for name, new in _changed(case, counted).items()}
     hashes = {
         name: hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()
         for name, part in (parts | newer).items()
@@ -61,6 +63,24 @@ def as_in_format_1(value: Any) -> Any:
         return tuple(as_in_format_1(each) for each in value)
     names = _released_fields(value)
     return type(value)(**{n: as_in_format_1(getattr(value, n)) for n in names}) if names else value
+
+
+def as_in_format_2(case: Case) -> Case:
+    """Without what the readers have found only since: who may offer a reserve and when, its
+    actual requirement, and a unit's notice and its ramps at a start and a stop."""
+
+    def plain(unit: Generator) -> Generator:
+        if (data := unit.commitment) is None:
+            return unit
+        data = replace(data, startup_ramp_mw=None, shutdown_ramp_mw=None, notice_h=None)
+        return replace(unit, commitment=data)
+
+    return replace(
+        case,
+        generators=tuple(map(plain, case.generators)),
+        reserves=tuple(replace(each, storage=True, real_time=True) for each in case.reserves),
+        actuals=tuple(each for each in opened(case.actuals) if each.series != "reserve"),
+    )
 
 
 def _released_fields(value: Any) -> list[str]:

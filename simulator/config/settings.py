@@ -186,14 +186,19 @@ class Config(Settings):
         return type(self)(**assign(self._to_change(), settings))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every setting, as JSON data that `Config(**data)` takes back."""
-        return self.model_dump(mode="json")
+        """The settings, as JSON data that `Config(**data)` takes back. Those that the case has
+        yet to decide are left out."""
+        data = self.model_dump(mode="json")
+        if self.market.design == "case":
+            for key in DESIGNS["case"].keys() - self.market.model_fields_set:
+                del data["market"][key]
+        return data
 
     def _to_change(self) -> dict[str, Any]:
         """`to_dict`, without making what a design has set look as if it were set by hand."""
         data = self.to_dict()
         for key in {"design", *DESIGNS["full"]} - self.market.model_fields_set:
-            del data["market"][key]
+            data["market"].pop(key, None)
         if "start_day" not in self.model_fields_set:  # `invest` then chooses its own days
             del data["start_day"]
         return data

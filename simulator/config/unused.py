@@ -36,9 +36,7 @@ def unused_settings(config: Config, case: Case, days: range) -> Iterator[tuple[s
         keys = [f"real_time.{key}" for key in config.real_time.model_dump(exclude_defaults=True)]
         keys += [f"{place}.real_time" for place, own in owners.items() if own.real_time != "value"]
         yield from ((key, "market.real_time is not 'rolling'") for key in keys)
-    elif not case.has_actuals:
-        yield "market.real_time", "the case has no actual series, so nothing leaves its forecast"
-    if not config.reserves and config.market.design != "full":
+    if not config.reserves and config.market.design == "dissertation":
         keys = [f"{place}.reserves" for place, own in owners.items() if not own.reserves]
         yield from ((key, "the market buys no reserves") for key in keys)
     for key, rules in (("network.derating", config.network.derating), ("outages", config.outages)):
@@ -66,6 +64,26 @@ def unused_settings(config: Config, case: Case, days: range) -> Iterator[tuple[s
         own = next((each for each in case.storage if each.name == name), None)
         if own and device.depth_exponent and own.cycle_life == float("inf"):
             yield f"storage.devices.{name}.depth_exponent", "the device has no cycle_life"
+
+
+def market_notes(config: Config, case: Case) -> Iterator[str]:
+    """What the case holds and this market leaves out, unless the case itself asks for that."""
+    market = config.market
+    if case.design != "dissertation":
+        if case.has_commitment_data and market.commitment == "none":
+            yield (
+                "market.commitment is 'none', so the case's minimum outputs, minimum times, "
+                "no-load costs and start-up costs do not count."
+            )
+        if case.reserves and market.design == "dissertation":
+            yield "market.design is 'dissertation', so the case's reserves are not bought."
+        if not config.forced_outages.enabled and any(u.forced_outage_rate for u in case.generators):
+            yield "No unit fails at its forced_outage_rate until forced_outages.enabled is true."
+    if market.real_time == "rolling" and not case.has_actuals:
+        yield (
+            "The case has no actual series, so real time has no forecast error. Its prices still "
+            "differ from the day-ahead ones, as storage trades again and the ISO looks less far."
+        )
 
 
 def refuse_unread_options(config: Config, kind: str, owners: Sequence[str]) -> None:

@@ -8,13 +8,20 @@ from typing import Any
 
 from markets.errors import InputError
 from markets.readers import BUILT_IN, load_case
+from markets.system.alignment import with_actuals_read
 from markets.system.case import Case
 from simulator.config.dotted import flatten
-from simulator.config.fingerprints import NEWER, as_in_format_1, fingerprints
+from simulator.config.fingerprints import NEWER, as_in_format_1, as_in_format_2, fingerprints
 from simulator.config.settings import Config
 from simulator.config.unused import without_unread_options
 from simulator.results.migrations import with_defaults_of
-from simulator.results.reader import CHECKPOINT, MANIFEST, first_format, read_manifest
+from simulator.results.reader import (
+    CHECKPOINT,
+    MANIFEST,
+    first_format,
+    read_manifest,
+    stored_config,
+)
 from simulator.results.schema import FORMAT_VERSION
 
 _STRATEGY = re.compile(r"(storage|thermal)(\.owners\..+)?\.(strategy|policy|options\..+)", re.S)
@@ -22,22 +29,25 @@ _OWN_CODE = re.compile(r"the (?:code|strategy) of (.+)", re.S)
 
 
 def as_begun(config: Config, case: Case | None, *folders: Path) -> tuple[Config, Case | None]:
-    """A run goes on under the defaults with which it began. One of format 1 also goes on without
-    what was then ignored: whatever more today's readers find in its case, and options on a built-in
+    """A run goes on under the defaults with which it began, and without what was then ignored:
+    whatever more today's readers find in its case, and in format 1 options on a built-in
     strategy."""
     begun = [f for f in folders if (f / MANIFEST).exists() and (f / CHECKPOINT).exists()]
     version = min((first_format(read_manifest(each)) for each in begun), default=FORMAT_VERSION)
     config = Config(**with_defaults_of(version, config._to_change()))
-    if version > 1:
+    if version == FORMAT_VERSION:
         return config, case
     case = case or load_case(config.case, **config.reading.model_dump())
-    newer = [key.removeprefix(NEWER) for key in fingerprints(case) if key.startswith(NEWER)]
+    case = with_actuals_read(case, needed=config.market.real_time == "rolling")
+    then = as_in_format_1(case) if version == 1 else as_in_format_2(case)
+    before = fingerprints(then)
+    newer = [k.removeprefix(NEWER) for k, now in fingerprints(case).items() if now != before.get(k)]
     if newer and config.case not in BUILT_IN:
         warnings.warn(
             f"This run began before cases held {', '.join(newer)}, and goes on without.",
             stacklevel=3,
         )
-    return without_unread_options(config), as_in_format_1(case)
+    return without_unread_options(config) if version == 1 else config, then
 
 
 def allowed_changes(
@@ -45,7 +55,7 @@ def allowed_changes(
 ) -> list[str]:
     """The changes to the strategies that `failed`. Any other change is refused."""
     # Through Config, so that a setting newer than the stored run counts at its default.
-    old, new = (without_unread_options(Config(**each["config"])) for each in (stored, now))
+    old, new = (without_unread_options(stored_config(each)) for each in (stored, now))
     before, after = flatten(old.to_dict()), flatten(new.to_dict())
     fixable = _sharing(stored, failed) & _own_code(now).keys()
     others_same = all(

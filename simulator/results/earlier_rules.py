@@ -5,7 +5,7 @@ if it is rebuilt under its own rules, so those that have been corrected since ar
 day is simulated under them.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,20 +13,49 @@ import numpy as np
 from markets.arrays import HOURS, Bools, Floats
 from markets.formulation.market import Market
 from markets.formulation.switching_costs import SwitchingCosts
+from markets.operation.clearing import Clearing
 from markets.operation.market_calendar import MarketCalendar
+from markets.system.actuals import Series
+from markets.system.case import Case
+from markets.system.procurement import Procurement
+from simulator.config.settings import Config
 
 LAST_FORMAT = 2
+_COVERED = 0.95  # the share of hours whose forecast error the default flexible reserve covered
 
 
 @dataclass(frozen=True, eq=False)
 class EarlierCalendar(MarketCalendar):
     @classmethod
-    def of(cls, calendar: MarketCalendar) -> "EarlierCalendar":
-        return cls(**vars(calendar))
+    def of(cls, calendar: MarketCalendar, config: Config) -> "EarlierCalendar":
+        case, design = calendar.case, config.market.design
+        procurement = Procurement(case, config.reserves, design, _flexible_wind_share(case))
+        return replace(cls(**vars(calendar)), procurement=procurement)
+
+    def _course_mw(self, series: Series, day: int, per_hour: int) -> Floats:
+        """A series that was coarser than the step was held flat."""
+        return self.case.course_mw(series, day, per_hour)
+
+    def opening_mw(self, ahead: Clearing, step_minutes: int) -> Floats:
+        return ahead.market.initial_mw
 
     def market(self, day: int, today: int | None = None) -> Market:
         market = super().market(day, today)
         return _EarlierMarket(**{each.name: getattr(market, each.name) for each in fields(market)})
+
+
+def _flexible_wind_share(case: Case) -> float:
+    """The share of the wind that was lost within an hour, beyond what was forecast, in all but the
+    worst hours of the whole case."""
+    if case.wind_actual_mw is None or not case.farms:
+        return 0.0
+    hours = min(len(case.wind_mw), len(case.wind_actual_mw))
+    actual = case.wind_actual_mw[:hours].sum(axis=1)
+    lost = np.diff(case.wind_mw[:hours].sum(axis=1) - actual)
+    if not actual[:-1].any():
+        return 0.0
+    share = np.clip(lost / np.maximum(actual[:-1], 1e-9), 0.0, 1.0)
+    return round(float(np.quantile(share, _COVERED, weights=actual[:-1], method="inverted_cdf")), 2)
 
 
 @dataclass(frozen=True, eq=False)

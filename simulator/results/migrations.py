@@ -159,7 +159,11 @@ MIGRATIONS = {
             ),
         },
         state={},
-        defaults={"storage.inventory_usd_mwh": 20.0, "case_order": "rows"},
+        defaults={
+            "storage.inventory_usd_mwh": 20.0,
+            "case_order": "rows",
+            "market.design": "dissertation",
+        },
     ),
 }
 

@@ -69,13 +69,19 @@ def first_format(manifest: dict[str, Any], day: int = 0) -> int:
     return min([*older, int(manifest["format_version"])])
 
 
+def stored_config(manifest: dict[str, Any]) -> Config:
+    """Format 1 names no design, since it had only the dissertation's."""
+    stored = manifest["config"]
+    return Config(**stored | {"market": {"design": "dissertation"} | stored["market"]})
+
+
 class Results:
     """Each table is an attribute, such as `results.prices`, read from disk on each use."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
-        self.config = Config(**self.manifest["config"])
+        self.config = stored_config(self.manifest)
         if not (folder / CHECKPOINT).exists():
             raise InputError(f"{folder} has no {CHECKPOINT}: it was lost, or no day was finished.")
         self._checkpoint = read_json(folder / CHECKPOINT)

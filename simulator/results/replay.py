@@ -47,7 +47,7 @@ class Replay:
     ) -> None:
         self._config, self._case, self._rows, self._format_of = config, case, rows, format_of
         self._calendar = calendar_of(config, case)
-        self.assets, self._products = self._calendar.assets, (*self._calendar.procurement.settings,)
+        self.assets = self._calendar.assets
         self._counted = config.start_day, first_turns(self.assets.stores)
         self._final = "real_time_" if config.market.real_time else ""
         self._rolling = config.market.real_time == "rolling"
@@ -64,18 +64,16 @@ class Replay:
         if self._config.market.commitment != "none":
             hours_on, (ran, cost_usd) = self._hours_on(day), self._ran(day)
             market = replace(market, on=self._on(self._rows("commitment", day), day))
-            final = replace(
-                market, on=np.vstack([hours_on, ran.repeat(self._per_hour, axis=0)]) > 0
-            )
+            final = replace(market, on=np.vstack([hours_on > 0, ran]))
             commitment_usd = cost_usd.sum(axis=0)
+        ahead = self._clearing(self._with_plant_offers(market, day), day, "")
         if self._config.market.real_time:
-            real_time = self._clearing(self._actual(final, day), day, "real_time_")
+            real_time = self._clearing(self._actual(final, ahead, day), day, "real_time_")
         last_usd_mwh = None
         if day > self._config.start_day:
             buses = {"bus": self._case.grid.buses}
             last_usd_mwh = arrays(self._rows("prices", day - 1), buses, "lmp_usd_mwh")[0]
         before = hours_on, self._turns(day), last_usd_mwh
-        ahead = self._clearing(self._with_plant_offers(market, day), day, "")
         return Settlement(ahead, real_time, commitment_usd, *before)
 
     def _calendar_on(self, day: int) -> MarketCalendar:
@@ -86,7 +84,7 @@ class Replay:
 
     @cached_property
     def _earlier_calendar(self) -> MarketCalendar:
-        return EarlierCalendar.of(self._calendar)
+        return EarlierCalendar.of(self._calendar, self._config)
 
     def _with_plant_offers(self, market: Market, day: int) -> Market:
         if not len(rows := self._rows("plant_offers", day)):
@@ -107,12 +105,12 @@ class Replay:
         self._counted = day, turns
         return turns
 
-    def _actual(self, market: Market, day: int) -> Market:
-        calendar = self._calendar_on(day)
+    def _actual(self, market: Market, ahead: Clearing, day: int) -> Market:
+        calendar, minutes = self._calendar_on(day), 60 // self._per_hour
         if not self._rolling:
             return calendar.actual(market, None)
-        opening_mw = np.vstack([market.initial_mw, self._output_mw(day)[:-1]])
-        return replace(calendar.actual(market, 60 // self._per_hour), opening_mw=opening_mw)
+        opening_mw = np.vstack([calendar.opening_mw(ahead, minutes), self._output_mw(day)[:-1]])
+        return replace(calendar.actual(market, minutes), opening_mw=opening_mw)
 
     def bidding_problem(self, day: int, owner: str) -> BiddingProblem:
         def own(name: str) -> pa.Table:
@@ -126,8 +124,8 @@ class Replay:
             self._orders(own("believed_orders").filter(pc.field("about") == about))
             for about in ("today", "tomorrow")
         )
-        today = replace(today, reserve=self._reserve_offers(own("believed_reserve_offers")))
         market = self._market(day)
+        today = replace(today, reserve=self._reserve_offers(own("believed_reserve_offers"), market))
         offers = self._offers(own("beliefs"), own("believed_hourly_offers"))
         committed = self._config.market.commitment != "none"
         on = self._on(own("believed_commitment"), day) if committed else None
@@ -144,7 +142,7 @@ class Replay:
             self._morning_mwh(day),
             lambda _: on,
             np.isin(np.arange(len(self._devices)), dispatched),
-            settings.reserves and bool(self._products),
+            settings.reserves and bool(market.reserves),
         )
         daily = settings.strategy == "daily"
         return beliefs.daily_problem() if daily else beliefs.look_ahead_problem(settings)
@@ -182,17 +180,22 @@ class Replay:
     def _soc_mwh(self, day: int) -> Floats:
         return self._what_happened("storage", day, {"storage": self._devices}, "soc_mwh")
 
-    def _ran(self, day: int) -> Floats:
-        """Which units were on, and at what cost. Format 1 started none in real time."""
+    def _ran(self, day: int) -> tuple[Bools, Floats]:
+        """Which units were on in each step, and at what cost in each hour. Format 1 started none
+        in real time."""
         rows = self._rows(f"{self._final}commitment", day) or self._rows("commitment", day)
-        return arrays(rows, {"unit": self._generators}, "on", "cost_usd")
+        steps, units = HOURS * self._per_hour, {"unit": self._generators}
+        since, cost_usd = arrays(rows, units, "on", "cost_usd", steps=steps).reshape(
+            2, HOURS, self._per_hour, -1
+        )
+        return since.cumsum(axis=1).reshape(steps, -1) > 0, cost_usd.sum(axis=1)
 
     def _hours_on(self, day: int) -> Ints:
         """Before this day, counted as far back as any unit's rules reach."""
         first = max(self._config.start_day, day - self._days_remembered)
         hours = initial_hours(self._case.generators) * (first == self._config.start_day)
         for earlier in range(first, day):
-            hours = hours_after(self._ran(earlier)[0] > 0, hours)
+            hours = hours_after(self._ran(earlier)[0][self._per_hour - 1 :: self._per_hour], hours)
         return hours
 
     def _on(self, rows: pa.Table, day: int) -> Bools:
@@ -240,14 +243,17 @@ class Replay:
             more["outage_shadow_usd_mwh"] = AfterOutage(steps_of(after, steps), line, outage, usd)
         reserve = {}
         if market.reserves:
-            product, limit = {"product": self._products}, {"limit": limit_names(market.reserves)}
+            product, limit = (
+                {"product": market.reserves.names},
+                {"limit": limit_names(market.reserves)},
+            )
             short, price = read("reserve_prices", product, "shortfall_mw", "price_usd_mw")
             more["reserve_shortfall_mw"], more["reserve_usd_mw"] = short, price
             more["reserve_mw"] = read("reserve_awards", product | {"unit": units}, "mw")[0]
             more["reserve_shadow"] = read("reserve_limits", limit | {"unit": units}, "shadow_usd")[
                 0
             ]
-            reserve = self._reserve_offers(rows("reserve_offers"), steps)
+            reserve = self._reserve_offers(rows("reserve_offers"), market)
         if prefix and self._rolling:
             foreseen = read("foreseen", {"unit": generators + self._devices}, "shadow_usd_mwh")[0]
             more["foreseen"] = foreseen[:, :thermal], foreseen[:, thermal:]
@@ -289,12 +295,11 @@ class Replay:
             rises.append(Orders(mw[:, 0], usd[:, 0], mw[:, 1], usd[:, 1]))
         return tuple(rises)
 
-    def _reserve_offers(self, rows: pa.Table, steps: int = HOURS) -> dict[str, ReserveOffer]:
-        axes = {"product": self._products, "unit": self._devices}
+    def _reserve_offers(self, rows: pa.Table, market: Market) -> dict[str, ReserveOffer]:
+        products, steps = market.reserves.names if market.reserves else (), market.steps
+        axes = {"product": products, "unit": self._devices}
         mw, price = arrays(rows, axes, "mw", "price_usd_mw", steps=steps)
-        return {
-            name: ReserveOffer(mw[:, at], price[:, at]) for at, name in enumerate(self._products)
-        }
+        return {name: ReserveOffer(mw[:, at], price[:, at]) for at, name in enumerate(products)}
 
     def _scenarios(self, day: int) -> ScenarioSet:
         if not self._case.farms:

@@ -56,7 +56,7 @@ _COLUMNS = {
 # A run has a table if it meets the condition of every pattern that the table's name fits.
 _ONLY_WITH: dict[str, Callable[[Config], object]] = {
     "real_time_*": lambda config: config.market.real_time,
-    "*reserve_*": lambda config: config.reserves or config.market.design == "full",
+    "*reserve_*": lambda config: config.reserves or config.market.design != "dissertation",
 }
 _TYPES = {
     **dict.fromkeys(("day", "hour", "minute", "scenario", "rounds", "step", "hours"), pa.int64()),

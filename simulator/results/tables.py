@@ -56,9 +56,8 @@ def day_rows(record: DayRecord, inventory_usd_mwh: Floats) -> Iterator[Rows]:
             "commitment_solves",
             [[commitment.status], [commitment.objective_usd], [commitment.bound_usd]],
         )
-    ran, cost_usd = cleared.settlement.final.market.hourly_on, cleared.real_time_commitment_usd
-    if ran is not None and cost_usd is not None:
-        yield _real_time("commitment", every_step([names_of(assets.generators)], ran, cost_usd), 1)
+    if (cost_usd := cleared.real_time_commitment_usd) is not None:
+        yield "real_time_commitment", _ran(cleared.settlement.final.market, cost_usd)
     for event in cleared.interventions:
         yield "events", [[event.kind], [event.unit], [event.value]]
     for kind, status in record.solver_events:
@@ -72,6 +71,14 @@ def day_rows(record: DayRecord, inventory_usd_mwh: Floats) -> Iterator[Rows]:
             yield "rivalry", [[owner], [rivalry.status], [rivalry.rounds], [gain]]
     if record.wind:
         yield from _wind_rows(record.wind, names_of(assets.farms))
+
+
+def _ran(final: Market, cost_usd: Floats) -> list[Any]:
+    """A row for each hour and unit, with the minute from which it was on."""
+    assert final.on is not None
+    by_step = final.on[1:].reshape(HOURS, final.steps // HOURS, -1)
+    minute = by_step.argmax(axis=1) * round(60 * final.step_h)
+    return every_step([names_of(final.assets.generators)], by_step[:, -1], cost_usd, minute)
 
 
 def market_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[Rows]:

@@ -9,6 +9,7 @@ from markets.errors import InputError
 from markets.system.case import CommitmentData, Generator, Plant
 from markets.system.forced_outages import Failures
 from markets.system.grid import Line, Link
+from markets.system.procurement import default_reserves
 from markets.system.schedule import Outage, Schedule
 from simulator import Config, MarketModel, audit_results, commit_day, market_power, run
 from tests.helpers import battery, system, unit
@@ -140,7 +141,7 @@ def test_a_load_never_buys_above_its_value_and_one_that_must_consume_does():
     case = replace(case, generators=(*case.generators, pump, mill))
     marked = {f"thermal.owners.{name}.multiplier": 1.2 for name in ("pump", "mill")}
     (day,) = days_of(case, **marked)
-    assert day.final.output_mw[0] == pytest.approx([100, 5, 0, -5])
+    assert day.final.output_mw[0] == pytest.approx([100, 5, -5, 0])  # in the order of names
 
 
 @pytest.mark.parametrize("commitment", ["fast", "deterministic"])
@@ -171,7 +172,10 @@ MARKETS = {
     "no commitment": {},
     "fast": {"market.commitment": "fast"},
     "deterministic": {"market.commitment": "deterministic"},
-    "rolling": {"market.design": "full", "reserves.spin.requirement_mw": 1e-9},
+    "rolling": {
+        "market.design": "full",
+        **{f"reserves.{name}.remove": True for name in default_reserves(0)},
+    },
 }
 
 

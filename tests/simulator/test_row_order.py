@@ -74,4 +74,4 @@ def test_each_series_stays_with_its_name():
 
 def test_numbers_in_names_count_by_value():
     names = ["2", "10", "g01", "g1", "g2", "g2b", "g10"]
-    assert sorted(names[::-1], key=natural_key) == names
+    assert sorted(set(names), key=natural_key) == names

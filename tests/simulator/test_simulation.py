@@ -139,7 +139,7 @@ def test_a_best_response_counts_all_of_an_owners_units():
     )
     for ownership, best in (({}, 1.5), ({"small": ["big"]}, 2)):
         day = records(config.with_settings({"thermal.ownership": ownership}), case)[0]
-        assert day.cleared.settlement.day_ahead.market.multipliers[1] == best
+        assert day.cleared.settlement.day_ahead.market.multipliers[-1] == best
 
 
 def test_each_owner_has_its_own_settings():

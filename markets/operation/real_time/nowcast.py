@@ -11,10 +11,10 @@ class Nowcast:
     def __init__(
         self, hourly_mw: Floats, most_mw: Floats | None, per_hour: int, persistence: float
     ) -> None:
-        self._most_mw, self._flat = most_mw, hourly_mw.repeat(per_hour, axis=0)
-        self._fading = persistence ** (np.arange(len(self._flat))[:, None] / per_hour)
+        steps = np.arange(len(hourly_mw) * per_hour)
+        self._most_mw, self._fading = most_mw, persistence ** (steps[:, None] / per_hour)
         # An hourly mean belongs to the middle of its hour.
-        at = np.clip((np.arange(len(self._flat)) + 0.5) / per_hour - 0.5, 0, len(hourly_mw) - 1)
+        at = np.clip((steps + 0.5) / per_hour - 0.5, 0, len(hourly_mw) - 1)
         before, share = at.astype(np.intp), (at % 1)[:, None]
         after = np.minimum(before + 1, len(hourly_mw) - 1)
         self._smooth = hourly_mw[before] * (1 - share) + hourly_mw[after] * share
@@ -22,8 +22,7 @@ class Nowcast:
     def window(self, step: int, steps: int, present_mw: Floats) -> Floats:
         """(steps, series), of which the first row is the present."""
         span = slice(step, step + steps)
-        # A series that has no actual values stays at its hourly ones.
-        base = np.where(present_mw == self._flat[step], self._flat[span], self._smooth[span])
+        base = self._smooth[span]
         expected = base + self._fading[:steps] * (present_mw - base[0])
         if self._most_mw is not None:
             expected = np.clip(expected, 0.0, np.maximum(self._most_mw[span], 0.0))

@@ -24,12 +24,14 @@ from markets.system.contingencies import AfterOutage
 class RollingMarket:
     """Call `open` and `clear` for each step in turn. It is told the present, and never more."""
 
-    def __init__(self, ahead: Clearing, hours_on: Ints, settings: RealTimeSettings) -> None:
+    def __init__(
+        self, ahead: Clearing, hours_on: Ints, settings: RealTimeSettings, opening_mw: Floats
+    ) -> None:
         market, assets = ahead.market, ahead.market.assets
-        self._ahead = replace(market, plant_offer_mw=None, wearing=None)
+        self._ahead = replace(market.in_real_time(), wearing=None)
         self._per_hour, self._play_mwh = 60 // settings.step_minutes, market.wear.play_mwh
         self.steps, self._window = HOURS * self._per_hour, settings.window_hours * self._per_hour
-        self.schedule = None if market.on is None else Schedule(market, hours_on)
+        self.schedule = None if market.on is None else Schedule(market, hours_on, self._per_hour)
         # A plant with nothing forecast for an hour, as solar at night, is not expected to run.
         windy = np.arange(len(assets.renewables)) < len(assets.farms)
         most_mw: Any = [plant.capacity_mw for plant in assets.renewables] * (
@@ -39,18 +41,25 @@ class RollingMarket:
         self._available = Nowcast(
             market.available_mw, most_mw, self._per_hour, settings.persistence
         )
-        self._output_mw, self.soc_mwh = market.initial_mw, ahead.limits.morning_mwh
+        self._output_mw, self.soc_mwh = opening_mw, ahead.limits.morning_mwh
+        if (hourly_mw := self._ahead.reserve_mw) is not None:
+            hourly_mw = hourly_mw.repeat(self._per_hour, axis=0)
+        self._reserve_mw = hourly_mw  # by step: actual up to the present, and planned beyond
         self._cleared: list[Clearing] = []
         self._interventions = Counter[tuple[str, str]]()
 
-    def open(self, load_mw: Floats, available_mw: Floats) -> Market:
-        """The next step's window, given the present load and wind, with storage idle."""
+    def open(self, load_mw: Floats, available_mw: Floats, reserve_mw: Floats | None) -> Market:
+        """The next step's window, with storage idle, given the present load, wind and reserves."""
         step = len(self._cleared)
         steps = min(self._window, self.steps - step)
+        if self._reserve_mw is not None:
+            self._reserve_mw = self._reserve_mw.copy()
+            self._reserve_mw[step] = reserve_mw
         return replace(
             self._ahead,
             load_mw=self._load.window(step, steps, load_mw),
             available_mw=self._available.window(step, steps, available_mw),
+            reserve_mw=self._reserve_mw,
             initial_mw=self._output_mw,
             orders=Orders.idle(len(self.soc_mwh), steps),
             on=None,
@@ -60,17 +69,13 @@ class RollingMarket:
         )
 
     def clear(self, market: Market, sent: Sequence[tuple[Ints, Orders]]) -> Clearing:
-        """The whole window's result. Units are started at the top of each hour."""
+        """The whole window's result."""
         market, limits = self._with_orders(market, sent)
-        (hour, within), schedule = divmod(len(self._cleared), self._per_hour), self.schedule
-        auction = self._auction(market, limits)
-        if schedule and not within and schedule.could_improve(auction.clearing, hour):
-            before = schedule.on.copy()
-            schedule.revise(self._hourly(market), self._minded(limits), hour)
-            if (schedule.on != before).any():
-                auction = self._auction(market, limits)
+        schedule, auction = self.schedule, self._auction(market, limits)
         if schedule:
-            schedule.begin(hour)
+            if self._start_units(schedule, auction.clearing, market, self._minded(limits)):
+                auction = self._auction(market, limits)
+            schedule.begin(len(self._cleared) // self._per_hour)
         cleared = auction.clearing
         least, most = cleared.market.output_limits_mw()
         self._output_mw = np.clip(cleared.output_mw[0], least[0], most[0])
@@ -79,6 +84,19 @@ class RollingMarket:
         self._cleared.append(_first_step(cleared))
         self._interventions.update((each.kind, each.unit) for each in auction.interventions)
         return cleared
+
+    def _start_units(
+        self, schedule: Schedule, cleared: Clearing, market: Market, limits: ChargeLimits
+    ) -> bool:
+        """Whether the schedule has changed. At the top of an hour the whole window is committed
+        again. Within an hour, units can only be started at once."""
+        step, before = len(self._cleared), schedule.on.copy()
+        hour, within = divmod(step, self._per_hour)
+        if not within and schedule.could_improve(cleared, hour):
+            schedule.revise(_hourly(market, cleared), limits, hour)
+        elif within and schedule.could_start_now(cleared, step):
+            schedule.start_now(_hourly(market, cleared), limits, step)
+        return bool((schedule.on != before).any())
 
     def _with_orders(
         self, market: Market, sent: Sequence[tuple[Ints, Orders]]
@@ -98,24 +116,13 @@ class RollingMarket:
         if self.schedule:
             step = len(self._cleared)
             self.schedule.wait_for_ramps(market, step)
-            market = replace(market, on=self.schedule.by_step(step, market.steps, self._per_hour))
+            market = replace(market, on=self.schedule.by_step(step, market.steps))
         return Auction(market, limits, quick=True)
 
     @staticmethod
     def _minded(limits: ChargeLimits) -> ChargeLimits:
         """No start may be saved by counting on more charge than a device has."""
         return replace(limits, tracked=np.ones_like(limits.tracked))
-
-    def _hourly(self, market: Market) -> Market:
-        def mean(values: Floats) -> Floats:
-            hours = len(values) // self._per_hour
-            return np.asarray(values.reshape(hours, self._per_hour, values.shape[1]).mean(axis=1))
-
-        load_mw, available_mw = mean(market.load_mw), mean(market.available_mw)
-        orders = market.orders.mapped(mean)
-        return replace(
-            market, load_mw=load_mw, available_mw=available_mw, orders=orders, step_h=1.0
-        )
 
     def result(self) -> tuple[Clearing, list[Intervention]]:
         """The day's binding steps, and in how many of them the ISO had to intervene."""
@@ -128,9 +135,10 @@ class RollingMarket:
             load_mw=np.vstack([c.market.load_mw for c in steps]),
             available_mw=np.vstack([c.market.available_mw for c in steps]),
             orders=Orders.joined([c.market.orders for c in steps]),
-            on=self.schedule.by_step(0, self.steps, self._per_hour) if self.schedule else None,
+            on=self.schedule.by_step(0, self.steps) if self.schedule else None,
             step_h=1 / self._per_hour,
             rules=(),
+            reserve_mw=self._reserve_mw,
             opening_mw=np.vstack([c.market.initial_mw for c in steps]),
         )
         limits = self._minded(replace(steps[0].limits, most_tonight_mwh=capacity))
@@ -140,6 +148,27 @@ class RollingMarket:
         outages = AfterOutage.of_first_steps([c.outage_shadow_usd_mwh for c in steps])
         joined = Clearing(market, submitted, limits, **arrays, foreseen=(ramp, value))
         return replace(joined, outage_shadow_usd_mwh=outages), counted
+
+
+def _hourly(market: Market, cleared: Clearing) -> Market:
+    """The window by clock hours, each at its mean. One in which load is lost counts at its worst
+    step instead, since a mean would hide that."""
+    lost_mw, hours = cleared.lost_mw.sum(axis=1), []
+    for hour in np.unique(market.hours):
+        steps = np.flatnonzero(market.hours == hour)
+        hours.append(steps[[lost_mw[steps].argmax()]] if lost_mw[steps].any() else steps)
+
+    def mean(values: Floats) -> Floats:
+        return np.array([values[steps].mean(axis=0) for steps in hours])
+
+    return replace(
+        market,
+        load_mw=mean(market.load_mw),
+        available_mw=mean(market.available_mw),
+        orders=market.orders.mapped(mean),
+        step_h=1.0,
+        start_h=float(market.hours[0]),
+    )
 
 
 def _arrays(cleared: Clearing) -> list[str]:

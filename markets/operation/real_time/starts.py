@@ -14,12 +14,16 @@ from markets.operation.clearing import Clearing
 
 
 class Schedule:
-    """The day's commitment, by the hour. What is not yet firm may be revised."""
+    """The day's commitment, by the hour. What is not yet firm may be revised.
 
-    def __init__(self, ahead: Market, hours_on: Ints) -> None:
+    A unit that starts within an hour is on in that hour, less the steps that it has missed.
+    """
+
+    def __init__(self, ahead: Market, hours_on: Ints, per_hour: int = 1) -> None:
         assert ahead.on is not None
         self._hours_on, self._units = hours_on, units_of(ahead, hours_on)
         self.on = ahead.on.copy()  # (1 + 24, generators), from yesterday's last hour
+        self._per_hour, self._missed = per_hour, np.zeros(self.on.shape, dtype=np.intp)
         self._whole = ~ahead.out.any(axis=0)  # a unit with an outage today keeps to its schedule
         self._ahead, self._firm = ahead.on, ahead.on.copy()
         self._up_h, self._down_h = (
@@ -32,11 +36,13 @@ class Schedule:
     @property
     def cost_usd(self) -> Floats:
         """(24, generators): of starts, and of running with no load."""
-        return self._costs.total_usd(self.on[1:], each(self._units, "initial_h"))
+        whole_usd = self._costs.total_usd(self.on[1:], each(self._units, "initial_h"))
+        return np.asarray(whole_usd - self._costs.no_load_usd_h * self._missed[1:] / self._per_hour)
 
-    def by_step(self, step: int, steps: int, per_hour: int) -> Bools:
+    def by_step(self, step: int, steps: int) -> Bools:
         """(1 + steps, generators), from the step before."""
-        return self.on[1 + np.arange(step - 1, step + steps) // per_hour]
+        hour, within = np.divmod(np.arange(step - 1, step + steps), self._per_hour)
+        return np.asarray(self.on[1 + hour] & (within[:, None] >= self._missed[1 + hour]))
 
     def _may(self, hour: int, hours: int) -> Bools:
         """(hours, generators). A unit needs no notice to stay on."""
@@ -49,24 +55,39 @@ class Schedule:
     def could_improve(self, cleared: Clearing, hour: int) -> bool:
         """Whether a unit that is off might profit at this window's prices, or any is only
         expected to run. If neither, no other commitment can lower the window's cost."""
-        market, fleet = cleared.market, cleared.market.assets.fleet
+        market = cleared.market
         assert market.on is not None
-        price, most = cleared.lmp_usd_mwh[:, fleet.bus], market.offered_mw()
-        margin = price[:, fleet.block_unit] - market.offer_usd_mwh
-        blocks = fleet.blocks_at(most)
-        least = fleet.blocks_at(np.minimum(fleet.pmin_mw, most))
-        gain = (margin * np.where(margin > 0, blocks, least)) @ fleet.membership
-        if products := market.reserves:
-            worth = np.maximum(cleared.reserve_usd_mw - products.thermal_usd_mw, 0.0)
-            gain = gain + worth @ (
-                products.reach_mw(fleet, market.ramp_scale) * products.generators
-            )
-        may = self._may(hour, round(market.window.hours)).repeat(round(1 / market.step_h), axis=0)
-        costs = market.switching_costs
-        fee = np.where(market.on.any(axis=0), 0.0, costs.startup_usd[..., 0].min(axis=0))
-        hoped = np.maximum(gain - costs.no_load_usd_h, 0.0) * (may & ~market.on[1:])
+        may = self._may(hour, round(market.window.hours)).repeat(self._per_hour, axis=0)
         loose = market.on[1:] & ~self._firm[1 + market.hour_of_day]
-        return bool((hoped.sum(axis=0) * market.step_h > fee + 1e-6).any() or loose.any())
+        return bool(_would_profit(cleared, may).any() or loose.any())
+
+    def _startable(self, step: int) -> Bools:
+        """(generators,): those that can start within this hour. They need no notice, or are due
+        to start within half an hour anyway."""
+        hour, within = divmod(step, self._per_hour)
+        able = self._notice_h == 0
+        if 2 * within >= self._per_hour and hour + 1 < HOURS:
+            able |= self._ahead[2 + hour]
+        hours_off = -hours_after(self.on[1 : 1 + hour], self._hours_on)
+        return np.asarray(able & self._whole & ~self.on[1 + hour] & (hours_off >= self._down_h))
+
+    def could_start_now(self, cleared: Clearing, step: int) -> bool:
+        """Whether a unit that can start within this hour might profit from what is left of it."""
+        this_hour = cleared.market.hour_of_day == step // self._per_hour
+        return bool(_would_profit(cleared, this_hour[:, None] & self._startable(step)).any())
+
+    def start_now(self, market: Market, limits: ChargeLimits, step: int) -> None:
+        """Start units within an hour, by an hourly window that opens with the rest of it."""
+        hour, within = divmod(step, self._per_hour)
+        planned, startable = self.on[1 + hour : 1 + hour + market.steps], self._startable(step)
+        before, through = (hours_after(self.on[1 : end + hour], self._hours_on) for end in (1, 2))
+        hours_on = np.where(startable, before, through)
+        found = dive(replace(market, on=None), limits, hours_on, planned, planned | startable).on
+        for unit in np.flatnonzero(found[1] & startable):
+            # The broken hour does not count towards its minimum up-time.
+            self._firm[1 + hour : 2 + hour + self._up_h[unit], unit] = True
+            self._missed[1 + hour, unit] = within
+        self._mend()
 
     def revise(self, market: Market, limits: ChargeLimits, hour: int) -> None:
         """Commit again over an hourly window that starts at this hour."""
@@ -87,7 +108,7 @@ class Schedule:
 
     def wait_for_ramps(self, market: Market, step: int) -> None:
         """Put off each stop that a unit could not reach from its output before this step."""
-        per_hour, fleet = round(1 / market.step_h), market.assets.fleet
+        per_hour, fleet = self._per_hour, market.assets.fleet
         if not market.settings.ramps:
             return
         fall_mw = fleet.ramp_down_mw_h * market.settings.ramp_scale * market.step_h
@@ -116,3 +137,22 @@ class Schedule:
                             own[row : row + self._up_h[unit]] = True
                     elif own[row - 1] and not own[row]:
                         stopped = row
+
+
+def _would_profit(cleared: Clearing, may: Bools) -> Bools:
+    """(generators,): those that might earn their start at this window's prices, in the steps in
+    which they are off and `may` run."""
+    market, fleet = cleared.market, cleared.market.assets.fleet
+    assert market.on is not None
+    price, most = cleared.lmp_usd_mwh[:, fleet.bus], market.offered_mw()
+    margin = price[:, fleet.block_unit] - market.offer_usd_mwh
+    blocks = fleet.blocks_at(most)
+    least = fleet.blocks_at(np.minimum(fleet.pmin_mw, most))
+    gain = (margin * np.where(margin > 0, blocks, least)) @ fleet.membership
+    if products := market.reserves:
+        worth = np.maximum(cleared.reserve_usd_mw - products.thermal_usd_mw, 0.0)
+        gain = gain + worth @ (products.reach_mw(fleet, market.ramp_scale) * products.generators)
+    costs = market.switching_costs
+    fee = np.where(market.on.any(axis=0), 0.0, costs.startup_usd[..., 0].min(axis=0))
+    hoped = np.maximum(gain - costs.no_load_usd_h, 0.0) * (may & ~market.on[1:])
+    return np.asarray(hoped.sum(axis=0) * market.step_h > fee + 1e-6)

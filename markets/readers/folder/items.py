@@ -10,9 +10,9 @@ import numpy as np
 from markets.readers.assembly import Source
 from markets.readers.tabular.spelling import Names, header_key, plain_names, rounding_of
 from markets.readers.tabular.table import Column, Table
-from markets.system.unlimited import ample_mw, is_unlimited, unlimited_note
 from markets.system.case import CommitmentData, Generator, Plant, Storage
 from markets.system.grid import Line, Link
+from markets.system.unlimited import ample_mw, is_unlimited, unlimited_note
 
 _ROUNDED_SHARE = 0.02  # of a unit, past which its blocks are wrong and not just rounded
 _COMMITMENT_NUMBERS = [f.name for f in fields(CommitmentData) if f.name != "startup_usd"]

@@ -32,12 +32,12 @@ from markets.readers.tabular.table import Table
 from markets.readers.tabular.time_columns import find_time
 from markets.readers.tabular.timeline import Timeline, read_timeline
 from markets.readers.toml import parse_toml
-from markets.system.unlimited import peak_demand_mw
 from markets.system import size_limits as limits
 from markets.system.actual_rules import RECORDED
-from markets.system.actuals import Recording, hourly_means, resampled
-from markets.system.case import Case, Reserve
+from markets.system.actuals import Recording, Series, hourly_means, resampled
+from markets.system.case import Case, Design, Reserve
 from markets.system.grid import Grid
+from markets.system.unlimited import peak_demand_mw
 from markets.system.validation import refusal, suggestion
 
 SETTINGS_FILE = "case.toml"
@@ -87,6 +87,7 @@ class FolderSettings(BaseModel):
     name: str | None = Field(None, description="The case's name; by default the folder's.")
     repeats: bool = Field(False, description="Whether a run may outlast the series.")
     rating_scale: float = Field(1.0, gt=0, description="The default of network.rating_scale.")
+    design: Design = Field("case", description="The default of market.design.")
     notes: tuple[str, ...] = Field((), description="Remarks that every run shows.")
     start: datetime | None = Field(None, description="The time of hour 0.")
     timezone: str | None = Field(None, description="The zone of the time stamps.")
@@ -129,8 +130,6 @@ def _remarks(case: Case) -> Iterator[str]:
     if len(set(days.values())) > 1 and not case.repeats:
         shortest = min(days, key=days.__getitem__)
         yield f"{shortest} is the shortest series, so the case ends with day {case.days - 1}."
-    if any(unit.commitment and unit.commitment.pmin_mw for unit in case.generators):
-        yield "pmin_mw holds only in unit commitment; floor_mw sets a minimum in the market."
     priced = case.fuel_prices.names if case.fuel_prices else ()
     burning = (u for u in case.generators if any(u.heat_rate_mmbtu_mwh) and u.fuel not in priced)
     if free := sorted({u.fuel or u.name for u in burning if not u.included_fuel_usd_mmbtu}):
@@ -178,9 +177,10 @@ class _Folder:
             repeats=self.settings.repeats,
             rating_scale=self.settings.rating_scale,
             coordinates=self.coordinates,
+            design=self.settings.design,
         )
         case = replace(case, **self._plant_series(case))
-        case = replace(self._with_actuals(case), reserves=self._reserves(case))
+        case = self._with_actuals(replace(case, reserves=self._reserves(case)))
         check_same_start(self.timelines)
         case = self._with_schedules(replace(case, start=self._start()))
         place_problems(case, self.sources, self.findings, unread=tuple(SERIES))
@@ -297,9 +297,11 @@ class _Folder:
             self.recordings.append(Recording("load", *load, regions))
         elif regions:
             self.findings.notes.append(f"{LISTS['regions'][0]} has no effect without {file}.")
-        file = real_time.ACTUALS["plant"]
-        if plants := self._some(RECORDED["plant"], file, case.names_in("plant"), "plant"):
-            self.recordings.append(Recording("plant", *plants))
+        named: tuple[Series, ...] = ("plant", "reserve")
+        for series in named:
+            file, names = real_time.ACTUALS[series], case.names_in(series)
+            if found := self._some(RECORDED[series], file, names, series):
+                self.recordings.append(Recording(series, *found))
         recordings = sorted(self.recordings, key=lambda each: each.series)
         patterns = self._list("patterns", lambda items: real_time.patterns(items, case))
         return replace(case, actuals=(*recordings, *patterns))

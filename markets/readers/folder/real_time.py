@@ -11,6 +11,7 @@ import numpy as np
 from markets.arrays import HOURS
 from markets.readers.folder.items import Items
 from markets.readers.tabular.spelling import Names
+from markets.readers.tabular.table import Table
 from markets.system.actuals import Pattern, Recording, Series
 from markets.system.case import Case, Reserve
 
@@ -18,9 +19,11 @@ ACTUALS: dict[Series, str] = {
     "load": "load_actual.csv",
     "wind": "wind_actual.csv",
     "plant": "plant_output_actual.csv",
+    "reserve": "reserve_requirements_actual.csv",
 }
 REQUIREMENTS = "reserve_requirements.csv"
 _NOBODY = "none"
+_TRUE, _FALSE = ("", "true", "yes", "1", "1.0"), ("false", "no", "0", "0.0")
 
 
 def reserves(items: Items, generators: Sequence[str]) -> tuple[Reserve, ...]:
@@ -33,12 +36,23 @@ def reserves(items: Items, generators: Sequence[str]) -> tuple[Reserve, ...]:
         table.numbers("response_minutes").tolist(),
         [_members(cell, items.buses) for cell in table.text("buses", required=False)],
         [_members(cell, Names(generators)) for cell in table.text("units", required=False)],
+        _switches(table, "storage"),
+        _switches(table, "real_time"),
     )
     products = tuple(Reserve(*row) for row in zip(*columns, strict=True))
     for index, product in enumerate(products):
         if unknown := [bus for bus in product.buses or () if bus not in items.buses]:
             table.problem(index, "buses", f"unknown bus {unknown[0]!r}")
     return products
+
+
+def _switches(table: Table, column: str) -> list[bool]:
+    """An empty cell is true."""
+    cells = [text.casefold() for text in table.text(column, required=False)]
+    for index, cell in enumerate(cells):
+        if cell not in (*_TRUE, *_FALSE):
+            table.problem(index, column, f"{cell!r} is neither true nor false")
+    return [cell not in _FALSE for cell in cells]
 
 
 def _members(cell: str, known: Names) -> tuple[str, ...] | None:
@@ -96,6 +110,8 @@ def records(case: Case) -> dict[str, list[dict[str, Any]]]:
                 "response_minutes": product.response_minutes,
                 "buses": _cell(product.buses),
                 "units": _cell(product.units),
+                "storage": "true" if product.storage else "false",
+                "real_time": "true" if product.real_time else "false",
             }
             for product in case.reserves
         ],

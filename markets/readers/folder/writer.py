@@ -139,6 +139,8 @@ def _settings(case: Case, verbatim_names: bool) -> bytes:
         "rating_scale": float(case.rating_scale),
         "notes": list(case.notes),
     }
+    if case.design != "case":
+        settings["design"] = case.design
     if case.start:
         settings["start"] = case.start.isoformat()
         if isinstance(case.start.tzinfo, ZoneInfo):

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.errors import InputError
 from markets.readers.assembly import Source, open_table, place_problems
 from markets.readers.gmlc.real_time import Feed, RealTimeFiles, area_feed
 from markets.readers.gmlc.reserves import Product, as_reserves, read_products
@@ -23,6 +22,7 @@ from markets.system.actual_rules import reserve_problems
 from markets.system.actuals import Series
 from markets.system.case import Case, Storage
 from markets.system.grid import Grid, Line, Link
+from markets.system.unlimited import peak_demand_mw
 
 _TABLES = {
     "bus.csv": ("Bus ID", "MW Load", "Area"),
@@ -75,7 +75,7 @@ def read_gmlc(tables: Path, name: str, products: Sequence[Product] = ()) -> Case
     reader = _Reader(
         opened, Pointers(opened["timeseries_pointers.csv"], tables, findings), findings
     )
-    return reader.with_reserves(reader.read(name), products)
+    return reader.read(name, products)
 
 
 class _Reader:
@@ -88,19 +88,26 @@ class _Reader:
         self.areas = plain_names(tables["bus.csv"].text("Area"))
         self.sources = {"buses": Source(tables["bus.csv"], {"name": "Bus ID"})}
 
-    def read(self, name: str) -> Case:
+    def read(self, name: str, products: Sequence[Product]) -> Case:
         rows = self._sort_units()
+        grid, load_mw = Grid(self.buses, self._lines(), self._links()), self._load()
+        storage = tuple(map(self._storage, rows["storage"]))
+        demand_mw = peak_demand_mw(load_mw) + sum(device.power_mw for device in storage)
+        wind_mw = self._outputs("wind_mw", rows["farms"])
+        actual_mw = self._actual_wind(rows["farms"])
+        plant_mw = self._outputs("plant_mw", rows["plants"])
+        winds_mw = wind_mw if actual_mw is None else np.vstack([wind_mw, actual_mw])
         case = Case(
             name=name,
-            grid=Grid(self.buses, self._lines(), self._links()),
-            generators=tuple(map(self.units.generator, rows["generators"])),
-            load_mw=self._load(),
-            storage=tuple(map(self._storage, rows["storage"])),
-            farms=tuple(map(self.units.plant, rows["farms"])),
-            wind_mw=self._outputs("wind_mw", rows["farms"]),
-            wind_actual_mw=self._actual_wind(rows["farms"]),
-            plants=tuple(map(self.units.plant, rows["plants"])),
-            plant_mw=self._outputs("plant_mw", rows["plants"]),
+            grid=grid,
+            generators=tuple(self.units.generator(row, demand_mw) for row in rows["generators"]),
+            load_mw=load_mw,
+            storage=storage,
+            farms=tuple(map(self.units.plant, rows["farms"], winds_mw.max(axis=0).tolist())),
+            wind_mw=wind_mw,
+            wind_actual_mw=actual_mw,
+            plants=tuple(map(self.units.plant, rows["plants"], plant_mw.max(axis=0).tolist())),
+            plant_mw=plant_mw,
             start=self.pointers.start,
             coordinates=self._coordinates(),
         )
@@ -109,31 +116,28 @@ class _Reader:
         unread = ("load_mw", "wind_mw", "wind_actual_mw", "plant_mw")
         place_problems(case, self.sources, self.findings, unread)
         notes = (*self._simplifications(case, rows), *self.findings.notes)
-        return replace(case, actuals=self._real_time(case, rows), notes=notes)
+        case = self._with_reserves(replace(case, notes=notes), products)
+        return replace(case, actuals=self._real_time(case, rows))
 
-    def with_reserves(self, case: Case, products: Sequence[Product]) -> Case:
-        """Most runs hold no reserves, so a fault in them is a note and no refusal."""
-        findings, folder = Findings("They"), self.pointers.folder
+    def _with_reserves(self, case: Case, products: Sequence[Product]) -> Case:
+        folder = self.pointers.folder
+        findings = Findings(f"The reserves of the RTS-GMLC folder {folder}")
         pointers = Pointers(self.tables["timeseries_pointers.csv"], folder, findings)
         categories = self.units.table.text("Category", required=False)
         by_name = dict(zip(self.units.names, categories, strict=True))
         category_of = {unit.name: by_name[unit.name] for unit in case.generators}
         area_of = dict(zip(self.buses, self.areas, strict=True))
-        try:
-            products = products or read_products(folder, findings)
-            reserves = as_reserves(products, pointers, area_of, category_of, len(case.load_mw))
-            held = replace(case, reserves=tuple(reserves))
-            if products and (load := self._area_files("DAY_AHEAD")):
-                pointers.join(self.pointers, next(iter(load.values())))
-            pointers.check_alignment()
-            for problem in () if findings else reserve_problems(held):
-                findings.add("reserves.csv", None, problem.field, problem.cause)
-            if len({product.name for product in products if product.name}) < len(products):
-                findings.add("reserves.csv", None, None, "each product needs a name of its own")
-            findings.raise_problems()
-        except InputError as error:
-            note = f"The folder's reserves are left out. {' '.join(str(error).splitlines()[:2])}"
-            return replace(case, notes=(*case.notes, note))
+        products = products or read_products(folder, findings)
+        reserves = as_reserves(products, pointers, area_of, category_of, len(case.load_mw))
+        held = replace(case, reserves=tuple(reserves))
+        if products and (load := self._area_files("DAY_AHEAD")):
+            pointers.join(self.pointers, next(iter(load.values())))
+        pointers.check_alignment()
+        for problem in () if findings else reserve_problems(held):
+            findings.add("reserves.csv", None, problem.field, problem.cause)
+        if len({product.name for product in products if product.name}) < len(products):
+            findings.add("reserves.csv", None, None, "each product needs a name of its own")
+        findings.raise_problems()
         return replace(held, notes=(*case.notes, *findings.notes))
 
     def _area_files(self, simulation: str) -> dict[str, Path]:
@@ -149,15 +153,19 @@ class _Reader:
             shunt, forecast = float(shunt_mw[own].sum()), float(mean_mw[own].sum())
             feeds.append(Feed("load", name, str(path.absolute()), (area,), inf, shunt, forecast))
             regions += [(self.buses[bus], name) for bus in np.flatnonzero(own & (mean_mw != 0))]
-        feeds += self._feeds("plant", rows["plants"])
-        feeds += self._feeds("wind", rows["farms"]) if case.wind_actual_mw is not None else ()
+        feeds += self._feeds("plant", rows["plants"], [each.capacity_mw for each in case.plants])
+        if case.wind_actual_mw is not None:
+            feeds += self._feeds("wind", rows["farms"], [inf] * len(case.farms))
+        for product in case.reserves:
+            file = self.pointers.find(product.name, "Requirement", "REAL_TIME")
+            if file and file.exists():
+                feeds.append(Feed("reserve", product.name, str(file.absolute()), (product.name,)))
         first = str(next(iter(day_ahead.values())).absolute())
         return (RealTimeFiles(tuple(feeds), tuple(regions), first),) if feeds else ()
 
-    def _feeds(self, series: Series, rows: list[int]) -> Iterator[Feed]:
-        for row in rows:
+    def _feeds(self, series: Series, rows: list[int], limits_mw: list[float]) -> Iterator[Feed]:
+        for row, most_mw in zip(rows, limits_mw, strict=True):
             name, (path, stored) = self.units.names[row], self._file_of(row, "REAL_TIME")
-            most_mw = inf if series == "wind" else self.units.number(row, "PMax MW")
             if path and path.exists():
                 yield Feed(series, name, str(path.absolute()), (name, stored or name), most_mw)
 
@@ -173,7 +181,7 @@ class _Reader:
         """The rows of gen.csv that fill each part of the case."""
         rows: dict[str, list[int]] = {"generators": [], "storage": [], "farms": [], "plants": []}
         for row, unit_type in enumerate(self.units.types):
-            if self.units.number(row, "PMax MW") == 0:  # a synchronous condenser
+            if self.units.most_mw(row) == 0:  # a synchronous condenser
                 continue
             if unit_type in PLANT_KINDS:
                 rows["farms" if unit_type == "WIND" else "plants"].append(row)
@@ -274,7 +282,7 @@ class _Reader:
                 continue
             self.sources[f"{part}:{name}"] = found[1]
             self.sources.setdefault(part, found[1])
-            most_mw = self.units.number(row, "PMax MW") if inflow is not None else inf
+            most_mw = self.units.most_mw(row) if inflow is not None else inf
             columns.append(np.minimum(found[0], most_mw))
         return _stack(columns)
 
@@ -288,9 +296,6 @@ class _Reader:
 
     def _simplifications(self, case: Case, rows: dict[str, list[int]]) -> list[str]:
         applies = {
-            "Minimum outputs, no-load and start-up costs count only where units are committed.": (
-                case.generators
-            ),
             "Solar and hydro plants follow their series, and can all be curtailed.": case.plants,
             "A plant with a reservoir's inflow, such as CSP, delivers it in the same hour, up to "
             "its capacity.": not all(map(self._has_series, rows["plants"])),

@@ -17,7 +17,7 @@ _NOTED_BIAS = 0.01
 
 @dataclass(frozen=True)
 class Feed:
-    """Where the actual values of one area, farm or plant are."""
+    """Where the actual values of one area, farm, plant or reserve are."""
 
     series: Series
     name: str

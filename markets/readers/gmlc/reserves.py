@@ -85,7 +85,20 @@ def as_reserves(
             product.minutes,
             buses if product.areas and len(buses) < len(area_of) else None,
             units if kinds and any(category_of.values()) else None,
+            storage=not kinds or header_key("Storage") in kinds,
+            real_time=not _day_ahead_only(product, products, pointers),
         )
+
+
+def _day_ahead_only(product: Product, products: Sequence[Product], pointers: Pointers) -> bool:
+    """It has a series for the day ahead alone, in a folder where others have one for real time."""
+
+    def has_series(each: Product, simulation: str) -> bool:
+        return pointers.find(each.name, "Requirement", simulation) is not None
+
+    if has_series(product, "REAL_TIME") or not has_series(product, "DAY_AHEAD"):
+        return False
+    return any(has_series(each, "REAL_TIME") for each in products)
 
 
 def _requirement_mw(product: Product, pointers: Pointers, hours: int) -> Floats:

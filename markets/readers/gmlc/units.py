@@ -8,6 +8,7 @@ import numpy as np
 from markets.readers.tabular.spelling import Names, plain_names
 from markets.readers.tabular.table import Table
 from markets.system.case import CommitmentData, Generator, Plant, Storage
+from markets.system.unlimited import ample_mw, is_unlimited, unlimited_note
 
 PLANT_KINDS = {
     "WIND": "wind",
@@ -61,9 +62,20 @@ class Units:
             first, *others = dict.fromkeys(names)
             self.table.note(f"{text} ({first}{f' and {len(others):,} more' if others else ''})")
 
-    def plant(self, row: int) -> Plant:
+    def most_mw(self, row: int) -> float:
+        """Infinite where the cell is empty, or says that there is no limit."""
+        stated_mw = float(self._column("PMax MW")[row])
+        return inf if isnan(stated_mw) or is_unlimited(stated_mw) else stated_mw
+
+    def plant(self, row: int, peak_mw: float) -> Plant:
+        """With no stated limit, its capacity is the peak of its series."""
         kind = PLANT_KINDS.get(self.types[row], self.types[row].lower())
-        return Plant(self.names[row], self.buses[row], kind, self.number(row, "PMax MW"), kind)
+        if (capacity_mw := self.most_mw(row)) == inf:
+            self._assumed.setdefault("no 'PMax MW' means the peak of its series", []).append(
+                self.names[row]
+            )
+            capacity_mw = peak_mw
+        return Plant(self.names[row], self.buses[row], kind, capacity_mw, kind)
 
     def storage(self, row: int, energy_mwh: float, initial_mwh: float) -> Storage:
         usual = 100 * Storage.charge_efficiency * Storage.discharge_efficiency
@@ -72,10 +84,19 @@ class Units:
         name, bus, power_mw = self.names[row], self.buses[row], self.number(row, "PMax MW")
         return Storage(name, bus, "storage", power_mw, energy_mwh, initial_mwh, *[efficiency] * 2)
 
-    def generator(self, row: int) -> Generator:
-        """The first increment of the heat rate reaches down to 0 MW; the rest is no-load cost."""
-        pmax_mw = self.number(row, "PMax MW")
+    def generator(self, row: int, demand_mw: float) -> Generator:
+        """The first increment of the heat rate reaches down to 0 MW; the rest is no-load cost.
+
+        `demand_mw` is the most that load and storage take, which bounds an unlimited unit.
+        """
         pmin_mw = self._or(row, "PMin MW", 0.0, "0")
+        if is_unlimited(self._column("PMax MW")[row]):
+            pmax_mw = ample_mw(demand_mw + pmin_mw)
+            self.table.note(unlimited_note(self.names[row], pmax_mw))
+            if len(set(self._curve(row)[1])) > 1:
+                self.table.problem(row, "PMax MW", "a unit with no limit needs a single heat rate")
+        else:
+            pmax_mw = self.number(row, "PMax MW")
         fuel_usd = self._fuel_usd(row) / 1000  # a MWh, for each BTU/kWh
         shares, heat_rates = self._curve(row)
         first_mw = self._or(row, "Output_pct_0", pmin_mw / (pmax_mw or 1), "PMin MW") * pmax_mw

@@ -17,6 +17,7 @@ from markets.system import size_limits as limits
 from markets.system.case import Case
 from markets.system.grid import BASE_MVA, Grid, Line, Link
 from markets.system.snapshot import Snapshot, Unit
+from markets.system.unlimited import ample_mw, is_unlimited, peak_demand_mw, unlimited_note
 from markets.system.validation import find_problems
 
 Susceptance = Literal["matpower", "powermodels"]
@@ -68,12 +69,6 @@ def _simplifications(snapshot: Snapshot) -> list[str]:
         f"Quadratic costs become {QUADRATIC_BLOCKS} equal blocks": sum(
             unit.cost.square_usd_mw2h > 0 for unit in units
         ),
-        "The market commits no units, so it does not enforce positive minimum outputs": sum(
-            unit.pmin_mw > 0 for unit in units
-        ),
-        "No-load, start-up and shut-down costs count only in unit commitment": sum(
-            bool(unit.cost.usd_h(0.0) or unit.startup_usd or unit.shutdown_usd) for unit in units
-        ),
         "Units with no real power are left out": sum(
             not (unit.pmin_mw or unit.pmax_mw) for unit in units
         ),
@@ -103,6 +98,7 @@ class _Reader:
         self.rows: dict[str, list[Row]] = {}  # those in service, by the part of a case they fill
         self.isolated: set[str] = set()
         self.left_out = 0
+        self.unlimited: list[str] = []  # a note on each unit that has no maximum
         self.flow_range_mw: list[tuple[float, float]] = []
 
     def read(self) -> Snapshot:
@@ -119,12 +115,14 @@ class _Reader:
         file.findings.raise_problems()  # cells cannot be trusted in a matrix of the wrong shape
         limits.check_size(file.path, len(buses), limits.MAX_BUSES, "buses")
         grid = Grid(self._buses(buses), self._lines(branches, base_mva), self._links(links))
+        demand_mw = np.array([row.value(3, "PD") for row in self.rows["buses"]])
+        shunt_mw = np.array([row.value(5, "GS") for row in self.rows["buses"]])
         snapshot = Snapshot(
             name=file.path.stem,
             grid=grid,
-            units=self._units(units, costs),
-            demand_mw=np.array([row.value(3, "PD") for row in self.rows["buses"]]),
-            shunt_mw=np.array([row.value(5, "GS") for row in self.rows["buses"]]),
+            units=self._units(units, costs, peak_demand_mw((demand_mw + shunt_mw)[None])),
+            demand_mw=demand_mw,
+            shunt_mw=shunt_mw,
             flow_range_mw=np.array(self.flow_range_mw).reshape(-1, 2),
         )
         self._check(snapshot)
@@ -148,7 +146,7 @@ class _Reader:
             "DC links are in use, without losses": len(snapshot.grid.links),
         }
         unread = [f"mpc.{name} is ignored." for name in _UNREAD_FIELDS if self.file.has(name)]
-        return _counted(counts) + unread
+        return _counted(counts) + self.unlimited + unread
 
     def _keep(self, part: str, rows: list[Row], in_service: list[bool]) -> list[Row]:
         self.rows[part] = [row for row, kept in zip(rows, in_service, strict=True) if kept]
@@ -208,14 +206,18 @@ class _Reader:
             self.flow_range_mw.append((least, most))
         return tuple(links)
 
-    def _units(self, rows: list[Row], costs: list[Row]) -> tuple[Unit, ...]:
+    def _units(self, rows: list[Row], costs: list[Row], demand_mw: float) -> tuple[Unit, ...]:
         in_service = [
             row.value(8, "GEN_STATUS") > 0 and _bus(row, 1, "GEN_BUS") not in self.isolated
             for row in rows
         ]
-        units = []
-        for row in self._keep("generators", rows, in_service):
-            pmin_mw, pmax_mw = row.value(10, "PMIN"), row.value(9, "PMAX")
+        kept, units = self._keep("generators", rows, in_service), []
+        ranges = [(row.value(10, "PMIN"), row.value(9, "PMAX", unlimited=True)) for row in kept]
+        demand_mw += sum(max(-pmin_mw, 0.0) for pmin_mw, _ in ranges)
+        for row, (pmin_mw, pmax_mw) in zip(kept, ranges, strict=True):
+            if is_unlimited(pmax_mw):
+                pmax_mw = ample_mw(demand_mw + max(pmin_mw, 0.0))
+                self.unlimited.append(f"{unlimited_note(f'g{row.number}', pmax_mw)}.")
             if not pmin_mw <= pmax_mw:
                 if pmin_mw > pmax_mw:
                     row.problem("PMIN", f"{pmin_mw:g} is above PMAX, {pmax_mw:g}")

@@ -1,6 +1,7 @@
 """A PyPSA network as a case."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,10 @@ from markets.errors import InputError
 from markets.readers.pypsa import branches, storage, units
 from markets.readers.pypsa.components import Components, distinct_names
 from markets.readers.pypsa.library import quiet_pypsa
-from markets.system.unlimited import peak_demand_mw
 from markets.system.case import Case, Plant
 from markets.system.grid import Grid
-from markets.system.schedule import Schedule
+from markets.system.schedule import Outage, Schedule
+from markets.system.unlimited import peak_demand_mw
 from markets.system.validation import check_case, refusal
 
 
@@ -98,14 +99,15 @@ def _case(of: Components, name: str) -> Case:
     carriers = {row.name: row["carrier"] for row in buses}
     rated_lines = [branches.line(row, carriers.get(row["bus0"], "AC")) for row in lines]
     rated_links = [branches.link(row) for row in links]
-    ratings = {branch.name: mw for branch, mw in (*rated_lines, *rated_links)}
+    ratings = {line.name: mw for line, mw in rated_lines}
+    ratings |= {link.name: mw for link, mw in rated_links}
     grid = Grid(
         buses=tuple(place),
         lines=tuple(line for line, _ in rated_lines),
         links=tuple(link for link, _ in rated_links),
     )
     placed = any(row["x"] or row["y"] for row in buses)
-    return Case(
+    case = Case(
         name=name,
         grid=grid,
         generators=tuple(each.unit for each in thermal),
@@ -122,6 +124,15 @@ def _case(of: Components, name: str) -> Case:
         start=_start(of.network.snapshots),
         coordinates={row.name: (row["x"], row["y"]) for row in buses if placed},
     )
+    return _closed_after_last_snapshot(case, of) if of.hours > of.given_h else case
+
+
+def _closed_after_last_snapshot(case: Case, of: Components) -> Case:
+    """Every unit is out in the hours that only fill up a day, so nothing is traded in them."""
+    for unit in case.generators:
+        if unit.commitment and unit.commitment.shutdown_usd:
+            of.refuse("a shut_down_cost, with snapshots that end within a day", unit.name)
+    return replace(case, outages=tuple(Outage(u.name, of.given_h, of.hours) for u in case.units))
 
 
 def _with_series(of: Components, plants: list[tuple[Plant, Floats]]) -> tuple[Any, Floats]:
@@ -142,7 +153,7 @@ def _time_notes(of: Components) -> Iterator[str]:
     if of.step_h > 1:
         yield f"Each snapshot weighs {of.step_h} hours, and is repeated for as many."
     if of.hours > of.given_h:
-        yield f"The last {of.hours - of.given_h} hours only fill up a day, and have no load."
+        yield f"The last {of.hours - of.given_h} hours only fill up a day: nothing runs in them."
     snapshots = of.network.snapshots
     if isinstance(snapshots, pd.DatetimeIndex):
         if (np.diff(snapshots) != np.timedelta64(of.step_h, "h")).any():

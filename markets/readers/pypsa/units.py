@@ -156,7 +156,6 @@ def _ramp_mw(row: Row, attribute: str) -> float:
 
 
 def _commitment(row: Row, of: Components, least_mw: float) -> CommitmentData:
-    row.note("Committable generators are committed only under market.commitment")
     if least_mw < 0:
         row.refuse("committable = True and a negative p_min_pu")
     if row["p_nom_mod"]:

@@ -98,7 +98,7 @@ def test_the_day_picker_explains_prices_and_names_stay_text(tmp_path, visit):
     assert plotted(page, "day-wind", "kept scenarios") == [20, 40] * 12
 
     page.click("#next")
-    page.wait_for_selector("#picker[data-shown='1 2 18 1 0']")
+    page.wait_for_selector("#picker[data-shown='1 2 18 0 0']")
     why = page.inner_text("#why")
     assert re.search(r"island\s+20\.00\s+Line <img src=x> is full, with 60 MW.*\s+10\.00", why)
     assert "%{x}&amp; at bus </script>b, offering 30.00" in why
@@ -116,7 +116,7 @@ def test_the_day_picker_explains_prices_and_names_stay_text(tmp_path, visit):
 
     page.select_option("#run", "0")
     page.select_option("#day", "0")
-    page.wait_for_selector("#picker[data-shown='0 0 18 1 0']")
+    page.wait_for_selector("#picker[data-shown='0 0 18 0 0']")
     assert not any(plotted(page, "day-awards", "awarded"))
     assert not page.is_visible("table.power")
 

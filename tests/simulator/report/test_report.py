@@ -117,7 +117,7 @@ def test_an_offer_that_its_ramp_ties_to_other_hours_is_at_the_margin(tmp_path):
     simulate(system(units, {"a": [50, *[100] * 23]}), tmp_path)
     market = contents(tmp_path)[1][0]["markets"][0]
     assert market["lmp"][0][:3] == [-10, 30, 10]
-    first = [[0, 0, 10, 0, 1], [1, 0, 10, 0, 1], [1, 1, 30, 1, 1], [2, 0, 10, 2, 2]]
+    first = [[0, 1, 10, 0, 1], [1, 0, 30, 1, 1], [1, 1, 10, 0, 1], [2, 1, 10, 2, 2]]
     assert market["marginal"][:4] == first
 
 

@@ -10,6 +10,7 @@ import pytest
 from markets import write_case
 from simulator import Config, sweep
 from simulator.commands._what_if import _grid
+from simulator.results.schema import FORMAT_VERSION
 from simulator.sweeps.estimates import paired_differences, with_weekly_intervals
 from simulator.sweeps.runner import _points
 from tests.helpers import system, unit
@@ -115,6 +116,6 @@ def test_bad_input_is_refused_before_any_work(small, gridbid, tmp_path, flags, m
 
 
 def test_a_varied_design_brings_its_own_settings(small):
-    with pytest.warns(UserWarning, match="no actual series"):
-        points = _points(small, {"market.design": ["dissertation", "full"]}, None, {}, None)
+    designs = {"market.design": ["dissertation", "full"]}
+    points = _points(small, designs, None, {}, None, FORMAT_VERSION)
     assert [point.config.market.real_time for point in points] == [False, "rolling"]
