@@ -18,11 +18,13 @@ from markets.errors import AuditError, InputError, SolveError
 from markets.readers.paths import user_path
 from markets.system.case import Case
 from simulator.analysis import market_power as power
+from simulator.analysis import placebo
 from simulator.analysis.comparison import (
     COMPARISON,
     Comparison,
     conditions,
     load_comparison,
+    placebo_name,
     run_names,
 )
 from simulator.common.files import LOCK, read_json, remove, sole_writer, write_json
@@ -33,7 +35,7 @@ from simulator.config.unused import without_others_options
 from simulator.model import MarketModel
 from simulator.report.page import REPORT, write_report
 from simulator.results.changes import as_begun
-from simulator.results.reader import MANIFEST, SUMMARY, read_manifest
+from simulator.results.reader import MANIFEST, SUMMARY, read_manifest, stored_config
 from simulator.results.store import OWN_FILES
 from simulator.runner import run
 
@@ -108,37 +110,47 @@ def compare(
         config, case = as_begun(config, case, *folder.glob("*/"))
     configs = _configs(config, strategies)
     given = {"case": case, "thermal_strategies": thermal_strategies}
-    days, common = [_checked(each, given) for each in configs.values()][-1]
+    checked, inputs = [_checked(each, given) for each in configs.values()][-1]
+    days, common = checked.days or 0, conditions(checked, inputs)
+    options = given | {"resume": True, "overwrite": overwrite}
     jobs = [
         _Job(
             each,
             folder.absolute() / name,
-            given | {"resume": True, "overwrite": overwrite},
+            options,
             market_power and (name in ("daily", "lookahead") or is_custom(each.storage.strategy)),
         )
         for name, each in configs.items()
     ]
+    twins = []
+    if placebo.needs_placebo(checked):  # of the runs that are quickest, or else of the first
+        for name in [name for name in ("none", "competitive") if name in configs] or [*configs][:1]:
+            nudged = configs[name].with_settings(placebo.placebo_settings(checked))
+            twins.append(
+                _Job(nudged, folder.absolute() / placebo_name(name), options, measured=False)
+            )
 
     def show(done: int) -> None:
         if progress:
-            progress(done, days * len(jobs))
+            progress(done, days * (len(jobs) + len(twins)))
 
     with sole_writer(folder):
         _claim(folder, jobs, common, resume, overwrite)
-        workers = min(workers or loky.cpu_count(), len(jobs))
-        outcomes = _in_turn(jobs, days, show) if workers == 1 else _at_once(jobs, workers, show)
+        every = [*jobs, *twins]
+        workers = min(workers or loky.cpu_count(), len(every))
+        outcomes = _in_turn(every, days, show) if workers == 1 else _at_once(every, workers, show)
         errors = {name: each.error for name, each in outcomes.items() if each.error}
         causes = {name: _cause(error) for name, error in errors.items()}
         write_json(folder / COMPARISON, {"strategies": list(configs), "failed": causes})
-        if len(errors) == len(jobs):
+        if configs.keys() <= errors.keys():
             raise _first_of(errors)
         comparison = load_comparison(folder)
         write_csv(comparison.table, folder / _TOTALS)
         write_csv(comparison.differences, folder / _DIFFERENCES)
         if report:
             write_report(folder)
-    for name, outcome in outcomes.items():
-        for message, category in outcome.warned:
+    for name in configs:
+        for message, category in outcomes[name].warned:
             warnings.warn(f"{name}: {message}", category, stacklevel=2)
     if errors:
         error = _first_of(errors)
@@ -184,8 +196,8 @@ def _configs(config: Config, strategies: Sequence[str]) -> dict[str, Config]:
     return configs
 
 
-def _checked(config: Config, given: dict[str, Any]) -> tuple[int, dict[str, object]]:
-    """A run's days and conditions. Whatever the run would refuse is refused here, before work."""
+def _checked(config: Config, given: dict[str, Any]) -> tuple[Config, dict[str, str]]:
+    """A run's settings and inputs as it stores them. What it would refuse is refused here."""
     model = MarketModel(config, **{key: value for key, value in given.items() if value})
     model.remove_all_agents()
     if not model.case.storage:
@@ -193,8 +205,7 @@ def _checked(config: Config, given: dict[str, Any]) -> tuple[int, dict[str, obje
             "This case has no storage, so every strategy would give the same result. "
             "Add a device under [storage.devices]."
         )
-    days = len(model.days)
-    return days, conditions(config.with_settings({"days": days}), model._inputs())
+    return model.config.with_settings({"days": len(model.days)}), model._inputs()
 
 
 class _DaySaved(Exception):
@@ -237,6 +248,7 @@ def _claim(
         earlier = list(dict.fromkeys([*run_names(folder), *names]))
         if not resume:  # the earlier runs stay until a new one has saved a day
             earlier.remove(_save_a_day(jobs))
+            earlier += map(placebo_name, {*run_names(folder), *names})
         # Then all go at once, or a failure would leave old runs beside new ones.
         for name in earlier:
             if (folder / name / MANIFEST).exists() and resume:
@@ -250,7 +262,7 @@ def _claim(
 
 def _refuse_changes(folder: Path, now: dict[str, object]) -> None:
     manifest = read_manifest(folder)
-    before = conditions(Config(**manifest["config"]), manifest["inputs"])
+    before = conditions(stored_config(manifest), manifest["inputs"])
     if changed := [key for key in sorted(before | now) if before.get(key) != now.get(key)]:
         raise InputError(
             f"{folder.parent} cannot be resumed, since these have changed: {', '.join(changed)}."

@@ -10,6 +10,20 @@ from scenarios import WindHistory
 from simulator.cli import main
 
 
+def pytest_addoption(parser):
+    parser.addoption("--seeds", default="0:12", help="FIRST:END of the random markets.")
+    parser.addoption("--starts", default=1, type=int, help="Start days for each strategy.")
+
+
+def pytest_generate_tests(metafunc):
+    if "market_seed" in metafunc.fixturenames:
+        first, end = map(int, metafunc.config.getoption("seeds").split(":"))
+        metafunc.parametrize("market_seed", range(first, end))
+    if "season" in metafunc.fixturenames:
+        starts = metafunc.config.getoption("starts")
+        metafunc.parametrize("season", [number / starts for number in range(starts)])
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
     os.environ["GRIDBID_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -135,7 +135,8 @@ def _generators(c: Clearing) -> Iterator[Check]:
     least, most = market.output_limits_mw()
     yield "output is beyond its limits", outside(c.output_mw, least, most), names
     up, down = market.ramp_limits_mw()
-    step = np.diff(c.output_mw, axis=0, prepend=np.nan_to_num(market.initial_mw)[None])
+    before_mw = market.initial_mw if market.opening_mw is None else market.opening_mw[0]
+    step = np.diff(c.output_mw, axis=0, prepend=np.nan_to_num(before_mw)[None])
     yield "a ramp limit is broken", outside(step, -down, up), names
 
     # Whatever the ramp shadow prices are, this bounds the profit that a unit passed up.

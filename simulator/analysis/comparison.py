@@ -9,9 +9,11 @@ import pandas as pd
 
 from markets.errors import InputError
 from markets.readers.paths import user_path
+from simulator.analysis import placebo
 from simulator.analysis.bootstrap import LEAST_WEEKS, paired_interval
 from simulator.analysis.costs import PRODUCTION, SHORTFALLS, cost_table
 from simulator.common.files import read_json
+from simulator.common.labels import with_interval
 from simulator.common.wording import Table, as_html, dollars, whole
 from simulator.config.dotted import flatten
 from simulator.config.settings import Config
@@ -46,6 +48,7 @@ _FIGURES = {
     "congestion_rent_usd": "Congestion rent, $",
     "curtailed_mwh": "Curtailed, MWh",
 }
+_COMPARED = (*_FIGURES, *PRODUCTION, *SHORTFALLS, "system_cost_usd", "welfare_usd")
 _PROFIT = "storage_profit_adjusted_usd"
 _SHOWN = {
     _PROFIT: "Storage profit, $",
@@ -92,7 +95,15 @@ def load_comparison(folder: str | Path) -> "Comparison":
     first, *others = (conditions(run.config, run.manifest["inputs"]) for run in runs.values())
     if any(other != first for other in others):
         raise InputError(f"The runs of {folder} differ in more than the storage strategy.")
-    return Comparison(folder, runs, failed)
+    twins = {name: folder / placebo_name(name) for name in runs}
+    twins = {name: path for name, path in twins.items() if (path / CHECKPOINT).exists()}
+    placebos = {name: run for name, path in twins.items() if (run := load_results(path)).complete}
+    return Comparison(folder, runs, failed, placebos)
+
+
+def placebo_name(name: str) -> str:
+    """Of the folder that holds a run's placebo."""
+    return f"placebo-{name}"
 
 
 def runs_in(folder: Path) -> dict[str, Results]:
@@ -118,12 +129,26 @@ class Comparison:
     """
 
     def __init__(
-        self, folder: Path, runs: dict[str, Results], failed: dict[str, str] | None = None
+        self,
+        folder: Path,
+        runs: dict[str, Results],
+        failed: dict[str, str],
+        placebos: dict[str, Results],
     ) -> None:
-        self.folder, self.runs, self.failed = folder, runs, failed or {}
-        daily = with_welfare(pd.concat({name: run.table("daily") for name, run in runs.items()}))
-        self._daily = {name: daily.loc[name] for name in runs}
+        self.folder, self.runs, self.failed, self._placebos = folder, runs, failed, placebos
+        every = runs | {placebo_name(name): run for name, run in placebos.items()}
+        daily = with_welfare(pd.concat({name: run.table("daily") for name, run in every.items()}))
+        self._daily = {name: daily.loc[name] for name in every}
         self._days = len(next(iter(runs.values())).days)
+
+    @cached_property
+    def noise_floor(self) -> pd.Series:
+        """For each figure, the most that a placebo moved it. It is NaN if none was needed."""
+        floors = [
+            placebo.noise_floor(placebo.system_noise(self._daily[placebo_name(n)], self._daily[n]))
+            for n in self._placebos
+        ]
+        return pd.DataFrame(floors, columns=list(_COMPARED), dtype=float).max()
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -149,13 +174,19 @@ class Comparison:
             (effect, a, b, figure, *self._difference(a, b, figure))
             for effect, (a, b) in (_EFFECTS | own).items()
             if a in self.runs and b in self.runs
-            for figure in (*_FIGURES, *PRODUCTION, *SHORTFALLS, "system_cost_usd", "welfare_usd")
+            for figure in _COMPARED
         ]
         columns = ["effect", "strategy", "against", "figure", "difference", "low", "high"]
-        return pd.DataFrame(rows, columns=columns)
+        table = pd.DataFrame(rows, columns=columns)
+        floors = table["figure"].map(self.noise_floor)
+        undecided = list(map(placebo.within_noise, table["difference"], floors))
+        return table.assign(noise_floor=floors, undecided=undecided)
 
     def _difference(self, a: str, b: str, figure: str) -> tuple[float, float, float]:
-        return paired_interval(self._daily[a][figure], self._daily[b][figure])
+        own, other = self._daily[a][figure], self._daily[b][figure]
+        if own.isna().any() or other.isna().any():  # an earlier format did not store the figure
+            return np.nan, np.nan, np.nan
+        return paired_interval(own, other)
 
     def __str__(self) -> str:
         parts = [str(self._totals_table()), str(self._costs_table())]
@@ -213,21 +244,22 @@ class Comparison:
         for (effect, a, b), group in self.differences.groupby(
             ["effect", "strategy", "against"], sort=False
         ):
-            figures = group.set_index("figure").loc[list(_SHOWN), ["difference", "low", "high"]]
             cells = [
-                whole(usd) + ("" if np.isnan(low) else f" [{whole(low)} to {whole(high)}]")
-                for usd, low, high in figures.to_numpy()
+                with_interval(row.Index, row.difference, row.low, row.high)
+                + (f" ({placebo.UNDECIDED})" if row.undecided else "")
+                for row in group.set_index("figure").loc[list(_SHOWN)].itertuples()
             ]
             rows.append([f"{effect} ({a} less {b})", *cells])
         return Table(["Effect", *_SHOWN.values()], rows)
 
     def _interval_note(self) -> str:
-        if self._days < 7 * LEAST_WEEKS:
-            return f"Intervals need at least {7 * LEAST_WEEKS} days, so any of this may be chance."
-        return (
+        note = (
             f"In brackets: 95% intervals, from a paired bootstrap over {self._days // 7} weeks. "
             "One that spans zero leaves the sign open."
         )
+        if self._days < 7 * LEAST_WEEKS:
+            note = f"Intervals need at least {7 * LEAST_WEEKS} days, so any of this may be chance."
+        return f"{note} {placebo.EXPLAINED}" if self._placebos else note
 
     def _findings(self) -> list[str]:
         adjusted = self.table.set_index("strategy")[_PROFIT]
@@ -240,6 +272,10 @@ class Comparison:
                 f"Counting stored energy, storage made {dollars(adjusted.max())} under every "
                 "strategy."
             ]
+        elif len(adjusted) > 1:
+            best = adjusted.nlargest(2)
+            if placebo.within_noise(np.ptp(best.to_numpy()), self.noise_floor[_PROFIT]):
+                sentences.append(f"Its lead over {best.index[1]} is {placebo.UNDECIDED}.")
         if {"lookahead", "competitive-lookahead", "competitive"} <= self.runs.keys():
             total, horizon, power = (
                 self._change(*_EFFECTS[effect], _PROFIT)
@@ -268,7 +304,8 @@ class Comparison:
 
     def _change(self, a: str, b: str, figure: str) -> str:
         usd, low, high = self._difference(a, b, figure)
-        return "+" * (round(usd) > 0) + dollars(usd) + " (which may be chance)" * (low < 0 < high)
+        sign = "+" if round(usd) > 0 else ""
+        return sign + dollars(usd) + placebo.caveat(usd, low, high, self.noise_floor[figure])
 
 
 def with_welfare(daily: pd.DataFrame) -> pd.DataFrame:

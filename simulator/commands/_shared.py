@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -55,7 +56,13 @@ def valid(kind: type[_Settings], **values: Any) -> _Settings:
 
 @contextmanager
 def progress_bar(things: str) -> Iterator[Callable[[int, int], None]]:
-    """Gives a function of (done, total). Off a terminal, it prints a line at each tenth."""
+    with progress_bars(things) as (show,):
+        yield show
+
+
+@contextmanager
+def progress_bars(*things: str) -> Iterator[list[Callable[[int, int], None]]]:
+    """A function of (done, total) for each. Off a terminal, it prints a line at each tenth."""
     from rich import progress
     from rich.console import Console
 
@@ -63,24 +70,25 @@ def progress_bar(things: str) -> Iterator[Callable[[int, int], None]]:
     columns = (
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        progress.TextColumn(things),
+        progress.TextColumn("{task.description}"),
         progress.TimeRemainingColumn(),
         progress.TextColumn("left"),
     )
     bar = progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     )
-    tenths: list[int] = []
+    tasks: dict[str, progress.TaskID] = {}
+    tenths: dict[str, int] = {}
 
-    def show(done: int, total: int) -> None:
-        if not bar.tasks:
-            bar.add_task(things, total=total, completed=done)
-            tenths.append(10 * done // total)
-        bar.update(bar.task_ids[0], completed=done)
-        if not console.is_terminal and done < total and 10 * done // total > tenths[-1]:
-            tenths.append(10 * done // total)
-            left = bar.tasks[0].time_remaining
-            console.print(f"{done}/{total} {things}" + (f", {left:.0f} s left" if left else ""))
+    def show(what: str, done: int, total: int) -> None:
+        if what not in tasks:
+            tasks[what] = bar.add_task(what, total=total, completed=done)
+            tenths[what] = 10 * done // total
+        bar.update(tasks[what], completed=done, total=total, visible=done < total)
+        if not console.is_terminal and done < total and 10 * done // total > tenths[what]:
+            tenths[what] = 10 * done // total
+            left = bar.tasks[tasks[what]].time_remaining
+            console.print(f"{done}/{total} {what}" + (f", {left:.0f} s left" if left else ""))
 
     with bar:
-        yield show
+        yield [partial(show, what) for what in things]

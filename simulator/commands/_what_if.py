@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simulator.commands._shared import progress_bar
+from simulator.commands._shared import progress_bars
 
 if TYPE_CHECKING:
     from simulator.sweeps import SweepResults
@@ -29,9 +29,15 @@ def what_if(
     from simulator.sweeps import sweep
 
     grid, settings = _grid(vary), parse_assignments(given)
-    with progress_bar("runs") as progress:
+    with progress_bars("runs checked", "runs") as (checking, progress):
         results = sweep(
-            file or Config(), out, grid, settings=settings, progress=progress, **options
+            file or Config(),
+            out,
+            grid,
+            settings=settings,
+            progress=progress,
+            checking=checking,
+            **options,
         )
     if as_json:
         tables = ("comparison", "owners", "differences")

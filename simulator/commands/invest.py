@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.commands._shared import ConfigFile, Days, Json, Seed, Set, configured, progress_bar
+from simulator.commands._shared import ConfigFile, Days, Json, Seed, Set, configured, progress_bars
 
 
 def command(
@@ -31,7 +31,7 @@ def command(
     from simulator.investment import invest
 
     settings = configured(config, assignments, days=days, seed=seed)
-    with progress_bar("days") as progress:
+    with progress_bars("days", "candidates screened") as (progress, screening):
         answer = invest(
             settings,
             out,
@@ -43,10 +43,19 @@ def command(
             overwrite=overwrite,
             report=report,
             progress=progress,
+            screening=screening,
         )
     if as_json:
         tables = {"candidates": answer.candidates, "entry": answer.entry}
         found = {name: records(table) for name, table in tables.items() if table is not None}
-        print(json.dumps(found | {"assumptions": settings.investment.model_dump()}))
+        print(
+            json.dumps(
+                {
+                    "verdict": answer.verdict,
+                    **found,
+                    "assumptions": settings.investment.model_dump(),
+                }
+            )
+        )
     else:
         print(f"{answer}\n\nResults are in {out}" + "; open report.html there." * report)

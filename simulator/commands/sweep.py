@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simulator.commands._shared import Json, Set, progress_bar
+from simulator.commands._shared import Json, Set, progress_bars
 from simulator.commands._what_if import Replications, exit_on_failures
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def command(
     from simulator.config.dotted import parse_assignments
     from simulator.sweeps import sweep
 
-    with progress_bar("points") as progress:
+    with progress_bars("points checked", "points") as (checking, progress):
         results = sweep(
             file,
             out,
@@ -56,6 +56,7 @@ def command(
             overwrite=overwrite,
             report=report,
             progress=progress,
+            checking=checking,
         )
     counts = {"points": len(results.table), "failed": len(results.failed)}
     print(json.dumps(counts | {"folder": str(out)}) if as_json else _overview(results))

@@ -1,24 +1,29 @@
-"""One round: screen every candidate, simulate the best few, and check the winner on every day."""
+"""One round: screen every candidate, simulate the best few, and run the leader on every day."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats
 from markets.system.case import Storage
+from simulator.analysis import placebo
+from simulator.analysis.bootstrap import paired_interval
 from simulator.config.cases import YEAR_DAYS
 from simulator.config.investment import InvestmentSettings
 from simulator.config.settings import Config
 from simulator.investment.candidates import Candidate
 from simulator.investment.finance import appraise, capital_usd, npv_usd
-from simulator.investment.runs import Runs, daily_effects
+from simulator.investment.joined import Joined, joined
+from simulator.investment.period import Period
+from simulator.investment.runs import Runs, daily_effects, noise_floor
 from simulator.investment.screening import price_taker_usd
 from simulator.investment.shortlist import next_round, representative_weeks
-from simulator.results.reader import Results
+
+Verdict: TypeAlias = Literal["build", "undecided", "nothing"]
 
 _FIRST = (
     "bus power_mw energy_mwh stage price_taker_usd_year profit_usd_year life_years npv_usd irr "
@@ -37,29 +42,48 @@ def with_device(name: str, device: Candidate, costs: InvestmentSettings) -> dict
 class Appraisal:
     table: pd.DataFrame  # the pick first, then the other simulated ones, then the screened
     pick: Candidate
-    base: Results
-    built: Results  # every day, with the pick
+    period: Period
+    base: Joined
+    built: Joined  # every day, with the pick
     effects: pd.DataFrame  # of the pick, a row a day
-    weeks: list[range]  # the representative ones, if any
+    noise_floor: pd.Series  # of its effects on others over the period; empty without a placebo
+    weeks: int  # the representative ones, if any
     estimate_usd_year: float  # the pick's profit by those
+
+    @cached_property
+    def interval_usd_year(self) -> tuple[float, float]:
+        """The 95 % interval of the pick's profit. Both ends are NaN if the period gives none."""
+        if self.period.why_no_interval:
+            return np.nan, np.nan
+        daily_usd = self.effects["profit_usd"] * YEAR_DAYS / len(self.period)
+        return paired_interval(daily_usd, 0 * daily_usd)[1:]
+
+    @property
+    def verdict(self) -> Verdict:
+        (low, high), needed = self.interval_usd_year, self.table["break_even_usd_year"][0]
+        if low > needed:
+            return "build"
+        return "nothing" if high < needed else "undecided"
 
 
 class Round:
-    """`config` has its days set, and `name` is free for the device and its owner."""
+    """`name` is free for the device and its owner. `screening` is told the candidates done."""
 
     def __init__(
         self,
         config: Config,
+        period: Period,
         costs: InvestmentSettings,
         candidates: Sequence[Candidate],
         name: str,
         runs: Runs,
+        screening: Callable[[int, int], None] | None,
     ) -> None:
-        self._config, self._costs, self._candidates = config, costs, candidates
-        self._name, self._runs = name, runs
-        (self._base,) = runs(config, [{}])
-        self._days = range(len(self._base.days))
-        self._yearly = YEAR_DAYS / len(self._days)
+        self._config, self._period, self._costs = config, period, costs
+        self._candidates, self._name, self._runs = candidates, name, runs
+        self._days, self._yearly = range(len(period)), YEAR_DAYS / len(period)
+        self._screening = screening
+        (self._base,) = self._simulate([({}, self._days)])
 
     @cached_property
     def _price(self) -> Floats:
@@ -82,7 +106,7 @@ class Round:
             )
             for c in self._candidates
         ]
-        return price_taker_usd(devices, self._price)
+        return price_taker_usd(devices, self._price, self._screening)
 
     @cached_property
     def _screened(self) -> Floats:
@@ -98,29 +122,53 @@ class Round:
             profits = {index: row["profit_usd_year"] for index, row in found.items()}
             picked = next_round(sizes, self._price, self._screened, profits, self._npv, room)
             found |= self._estimates(picked, spans)
-        best = max(found, key=lambda index: self._figures(index, found[index])["npv_usd"])
-        (built,) = self._runs(self._config, [self._settings(best, self._days)])
-        effects = daily_effects(built, self._base, self._name)
-        whole, estimate = self._sum([effects], [1.0]), found[best]["profit_usd_year"]
-        if min(estimate, whole["profit_usd_year"]) > 0:  # the weeks flatter or wrong all alike
-            found = {
-                i: _scaled(row, whole["profit_usd_year"] / estimate) for i, row in found.items()
-            }
-        table = self._table(found | {best: whole}, best, sum(map(len, spans)))
-        weeks = [self._base.days[s.start : s.stop] for s in spans if s != self._days]
-        return Appraisal(table, self._candidates[best], self._base, built, effects, weeks, estimate)
+        estimates, whole, built = found, dict[int, pd.Series](), dict[int, Joined]()
+        # A correction can change the ranks, so it goes on until the leader has run on every day.
+        while (best := self._leader(found)) not in built:
+            (built[best],) = self._simulate([(self._with(best), self._days)])
+            whole[best] = self._sum([daily_effects(built[best], self._base, self._name)], [1.0])
+            found = _corrected(estimates, whole)
+        return Appraisal(
+            table=self._table(found, best, whole.keys(), sum(map(len, spans))),
+            pick=self._candidates[best],
+            period=self._period,
+            base=self._base,
+            built=built[best],
+            effects=daily_effects(built[best], self._base, self._name),
+            noise_floor=self._noise_floor(),
+            weeks=len(spans.keys() - {self._days}),
+            estimate_usd_year=estimates[best]["profit_usd_year"],
+        )
 
-    def _settings(self, index: int | None, span: range) -> dict[str, Any]:
-        period = {"start_day": self._base.days[span.start], "days": len(span)}
-        if index is None:
-            return period
-        return period | with_device(self._name, self._candidates[index], self._costs)
+    def _leader(self, found: dict[int, pd.Series]) -> int:
+        return max(found, key=lambda index: self._figures(index, found[index])["npv_usd"])
+
+    def _noise_floor(self) -> pd.Series:
+        if not placebo.needs_placebo(self._base.config):
+            return pd.Series(dtype=float)
+        (twin,) = self._simulate([(placebo.placebo_settings(self._config), self._days)])
+        return noise_floor(twin, self._base)
+
+    def _with(self, index: int | None) -> dict[str, Any]:
+        return (
+            {} if index is None else with_device(self._name, self._candidates[index], self._costs)
+        )
+
+    def _simulate(self, asked: Sequence[tuple[dict[str, Any], range]]) -> list[Joined]:
+        """Each of these settings, on those places of the period."""
+        parts = [self._period.part(places) for _, places in asked]
+        changes = [
+            {"start_day": days.start, "days": len(days)} | settings
+            for (settings, _), stretches in zip(asked, parts, strict=True)
+            for days in stretches
+        ]
+        runs = iter(self._runs(self._config, changes))
+        return [joined([next(runs) for _ in stretches]) for stretches in parts]
 
     def _estimates(self, picked: list[int], spans: dict[range, float]) -> dict[int, pd.Series]:
         asked = [(index, span) for index in (None, *picked) for span in spans]
-        runs = dict(
-            zip(asked, self._runs(self._config, [self._settings(*x) for x in asked]), strict=True)
-        )
+        results = self._simulate([(self._with(index), span) for index, span in asked])
+        runs = dict(zip(asked, results, strict=True))
         found = {}
         for index in picked:
             effects = [daily_effects(runs[index, s], runs[None, s], self._name) for s in spans]
@@ -141,12 +189,14 @@ class Round:
         profit, used = yearly["profit_usd_year"], yearly["life_used_year"]
         return dict(yearly) | appraise(self._candidates[index], self._costs, profit, used)
 
-    def _table(self, found: dict[int, pd.Series], best: int, days: int) -> pd.DataFrame:
+    def _table(
+        self, found: dict[int, pd.Series], best: int, whole: Collection[int], days: int
+    ) -> pd.DataFrame:
         rows = []
         for index, device in enumerate(self._candidates):
             row = vars(device) | {
                 "stage": "simulated" if index in found else "screened",
-                "days_simulated": len(self._days) if index == best else days * (index in found),
+                "days_simulated": len(self._days) if index in whole else days * (index in found),
                 "capital_usd": capital_usd(device, self._costs),
                 "price_taker_usd_year": self._screened[index],
                 "price_taker_npv_usd": self._npv(index, self._screened[index]),
@@ -157,6 +207,16 @@ class Round:
             ["pick", "npv_usd", "price_taker_npv_usd"], ascending=False, ignore_index=True
         )
         return table[list(dict.fromkeys([*_FIRST.split(), *table]))]
+
+
+def _corrected(
+    estimates: dict[int, pd.Series], whole: dict[int, pd.Series]
+) -> dict[int, pd.Series]:
+    """The weeks are taken to flatter or wrong the others as they did those that ran every day."""
+    true_usd = sum(row["profit_usd_year"] for row in whole.values())
+    estimated_usd = sum(estimates[index]["profit_usd_year"] for index in whole)
+    factor = true_usd / estimated_usd if min(true_usd, estimated_usd) > 0 else 1.0
+    return {index: _scaled(row, factor) for index, row in estimates.items()} | whole
 
 
 def _scaled(yearly: pd.Series, factor: float) -> pd.Series:

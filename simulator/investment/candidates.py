@@ -7,9 +7,13 @@ from math import isfinite
 from typing import Any, TypeAlias
 
 from markets.errors import InputError
+from markets.system.size_limits import check_size
 from simulator.config.cases import require_known
 
 Size: TypeAlias = str | tuple[float, float]
+
+MAX_SIZES = 50  # the best of each is simulated
+MAX_CANDIDATES = 50_000  # sizes times buses
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,9 @@ def candidates_of(
 ) -> list[Candidate]:
     """Every size at every bus."""
     read = [_size(each) for each in _listed(sizes, "size")]
+    check_size("The appraisal", len(read), MAX_SIZES, "sizes")
     places = list(known) if buses is None else [str(bus) for bus in _listed(buses, "bus")]
+    check_size("The appraisal", len(read) * len(places), MAX_CANDIDATES, "candidates")
     for bus in places:
         require_known("--buses", "bus", bus, known)
     return [Candidate(bus, *size) for size in dict.fromkeys(read) for bus in dict.fromkeys(places)]

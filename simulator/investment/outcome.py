@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from math import isnan
+from math import isnan, nan
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from simulator.analysis import placebo
 from simulator.analysis.bootstrap import paired_interval
-from simulator.common.labels import with_interval
+from simulator.common.labels import amount, with_interval
 from simulator.common.wording import MISSING, Table, as_html, dollars, fixed, plural, whole
 from simulator.config.cases import YEAR_DAYS
 from simulator.config.investment import InvestmentSettings
@@ -26,7 +28,7 @@ _EFFECTS = {
 
 class Investment:
     """`candidates` is `candidates.csv`, with the pick first. `base` and `built` are the results
-    without and with the pick."""
+    without and with the pick. `verdict` is "build", "undecided" or "nothing"."""
 
     def __init__(
         self,
@@ -38,7 +40,8 @@ class Investment:
     ) -> None:
         self.folder, self._costs, self._rounds, self._entering = folder, costs, rounds, entry
         self._first, self._concerns = rounds[0], concerns
-        self.candidates, self.base, self.built = rounds[0].table, rounds[0].base, rounds[0].built
+        self.base, self.built, self.verdict = rounds[0].base, rounds[0].built, rounds[0].verdict
+        self.candidates = _with_interval(rounds[0])
         self._pick = self.candidates.iloc[0]
 
     def __repr__(self) -> str:
@@ -68,28 +71,52 @@ class Investment:
         one that does not pay, and is not `built`."""
         if not self._entering:
             return None
-        table = pd.DataFrame([each.table.iloc[0] for each in self._rounds]).reset_index(drop=True)
+        table = pd.DataFrame([_with_interval(each).iloc[0] for each in self._rounds]).reset_index(
+            drop=True
+        )
         table = table.drop(columns=["stage", "pick"])
         table.insert(0, "entrant", table.index + 1)
         return table.assign(
             built=table["npv_usd"] > 0,
+            verdict=[each.verdict for each in self._rounds],
             fleet_mw=sum(d.power_mw for d in self.base.case.storage) + table["power_mw"].cumsum(),
             profit_usd_kw_year=table["profit_usd_year"] / table["power_mw"] / 1000,
             break_even_usd_kw_year=table["break_even_usd_year"] / table["power_mw"] / 1000,
         )
 
-    def _findings(self) -> Iterator[str]:
-        pick, device = self._pick, self._first.pick
+    def _verdict(self) -> str:
+        pick, first = self._pick, self._first
+        low, high = first.interval_usd_year
+        interval = "" if isnan(low) else f" (95 % interval: {dollars(low)} to {dollars(high)})"
         earns = (
-            f"earns {dollars(pick.profit_usd_year)} a year and needs "
+            f"earns {dollars(pick.profit_usd_year)} a year{interval} and needs "
             f"{dollars(pick.break_even_usd_year)} to break even. Its NPV is {dollars(pick.npv_usd)}"
         )
-        if pick.npv_usd > 0:
+        without = f"with no revenue from {self._left_out()}"
+        if self.verdict == "build":
             irr = "" if isnan(pick.irr) else f", its IRR is {_percent(pick.irr)}"
             back = f"it pays back in {pick.payback_years:.1f} years"
-            yield f"Build {device}. It {earns}{irr}, and {back}."
-        else:
-            yield f"Nothing pays at these costs. The least loss is with {device}, which {earns}."
+            return f"Build {first.pick}, even {without}. It {earns}{irr}, and {back}."
+        if self.verdict == "nothing":
+            least = f"The least loss is with {first.pick}, which {earns}."
+            return f"Nothing pays at these costs, {without}. {least}"
+        why = first.period.why_no_interval or "the interval of the best profit covers break-even"
+        best = f"On these days the best is {first.pick}, which {earns}."
+        return f"The answer is undecided, {without}: {why}. {best}"
+
+    def _left_out(self) -> str:
+        """The sources of a battery's revenue that this market does not have."""
+        sources = []
+        earned = {column for column in self._first.effects if column.startswith("from_")}
+        if earned <= {"from_energy_usd", "from_real_time_usd"}:
+            sources.append("reserves")
+        if not self.base.config.market.real_time:
+            sources.append("real time")
+        return f"{', '.join(sources)} or capacity payments" if sources else "capacity payments"
+
+    def _findings(self) -> Iterator[str]:
+        pick = self._pick
+        yield self._verdict()
         taker = (
             f"As a price-taker in energy it would earn {dollars(pick.price_taker_usd_year)} a year"
         )
@@ -114,8 +141,8 @@ class Investment:
             f"{100 * c.discount_rate:g} %, and a life of up to {c.life_years:g} years or "
             f"{c.cycle_life:,g} full cycles. Efficiency is {c.charge_efficiency:g} in and "
             f"{c.discharge_efficiency:g} out, at {c.cost_usd_mwh:g} $/MWh each way. "
-            f"A new owner bids by the strategy {strategy}. Every year is like these "
-            f"{plural(len(self.base.days), 'day')}, and there is no tax or subsidy."
+            f"A new owner bids by the strategy {strategy}. Every year is like the "
+            f"{self._first.period}, and there is no tax or subsidy."
         )
 
     def _method(self) -> Iterator[str]:
@@ -132,10 +159,12 @@ class Investment:
                 else ""
             )
             yield (
-                f"They were ranked on {plural(len(first.weeks), 'representative week')}, and the "
+                f"They were ranked on {plural(first.weeks, 'representative week')}, and the "
                 f"pick was then run on every day. The weeks put its profit at "
                 f"{dollars(first.estimate_usd_year)}{error}. The others are corrected alike."
             )
+        if len(first.noise_floor):
+            yield placebo.EXPLAINED
 
     def _candidates_table(self, most: int) -> Table:
         header = ["Bus", "Size", "Stage", "Price-taker, $/year", "Profit, $/year", "Life, years"]
@@ -174,13 +203,15 @@ class Investment:
             column: f"{name}{', change in $' * name[0].isupper()}"
             for column, name in _EFFECTS.items()
         }
-        rows = [
-            [name, with_interval(column, *paired_interval(effects[column], 0 * effects[column]))]
-            for column, name in names.items()
-        ]
-        return Table(
-            [str(self._first.pick), "A year" + " [95 % interval]" * ("[" in rows[0][1])], rows
-        )
+        floors, rows = self._first.noise_floor * YEAR_DAYS / len(self.base.days), []
+        sure = not self._first.period.why_no_interval
+        for column, name in names.items():
+            total, *ends = paired_interval(effects[column], 0 * effects[column])
+            cell = with_interval(column, total, *ends) if sure else amount(column, total)
+            if placebo.within_noise(total, floors.get(column, nan)):
+                cell += f" ({placebo.UNDECIDED})"
+            rows.append([name, cell])
+        return Table([str(self._first.pick), "A year [95 % interval]" if sure else "A year"], rows)
 
     def _entry_table(self) -> Table:
         assert self.entry is not None
@@ -214,15 +245,26 @@ class Investment:
     def _entry_finding(self) -> str:
         assert self.entry is not None
         built = self.entry[self.entry["built"]]
+        doubt = ""
+        if undecided := int((self.entry["verdict"] == "undecided").sum()):
+            doubt = f" That rests on {plural(undecided, 'round')} whose verdict is undecided."
         if not len(built):
-            return "No one enters."
+            return f"No one enters.{doubt}"
         end = "The next would not pay."
         if len(built) == len(self.entry):
             end = "That is investment.most_entrants, and more may pay."
         return (
             f"Entry adds {plural(len(built), 'device')}, of {built['power_mw'].sum():,g} MW. "
-            f"{end} No entrant foresees those after it."
+            f"{end} No entrant foresees those after it.{doubt}"
         )
+
+
+def _with_interval(appraisal: Appraisal) -> pd.DataFrame:
+    """Its table, with the ends of the pick's interval."""
+    (low, high), pick = appraisal.interval_usd_year, appraisal.table["pick"]
+    return appraisal.table.assign(
+        profit_low_usd_year=np.where(pick, low, nan), profit_high_usd_year=np.where(pick, high, nan)
+    )
 
 
 def _percent(share: float) -> str:

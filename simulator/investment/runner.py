@@ -16,6 +16,7 @@ from simulator.config.settings import Config
 from simulator.investment.appraisal import Appraisal, Round, with_device
 from simulator.investment.candidates import Size, candidates_of
 from simulator.investment.outcome import Investment
+from simulator.investment.period import period_of
 from simulator.investment.report import page
 from simulator.investment.runs import Runs, as_appraised
 from simulator.results.concerns import ResultWarning
@@ -39,11 +40,13 @@ def invest(
     overwrite: bool = False,
     report: bool = True,
     progress: Callable[[int, int], None] | None = None,
+    screening: Callable[[int, int], None] | None = None,
 ) -> Investment:
     """Value a new owner's device of each size, "100x4" or (MW, hours), at each bus.
 
     With `entry`, the best is built and the question asked again, until the next does not pay.
-    `progress` is told the days simulated, and about how many there will be.
+    `progress` is told the days simulated, and about how many there will be. `screening` is told
+    the same of the candidates.
     """
     refuse_unguarded_script()
     check_options(workers, None, resume, overwrite)
@@ -52,10 +55,12 @@ def invest(
     costs = (config := config or Config()).investment
     if resume:
         config = as_appraised(config, user_path(out) / _RUNS)
+    spread = "start_day" not in config.model_fields_set
     # No run depends on the costs, so that other costs find the same runs.
     config = Config(**config.to_dict() | {"investment": {}})
     case = build_case(config)
     candidates = candidates_of(sizes, buses, case.grid.buses)
+    period = period_of(config, case, spread)
     taken = {name for unit in case.units for name in (unit.name, unit.owner)}
     names = (name for number in count(1) if (name := f"entrant-{number}") not in taken)
     if (costs.strategy or config.storage.strategy) == "none":
@@ -65,7 +70,7 @@ def invest(
     config = check_points(config.to_dict(), tried, Path())[0].config
 
     folder, rounds = user_path(out), list[Appraisal]()
-    days = config.days or 0
+    days = len(period)
     per_round, done = _days_a_round(days, costs, len(candidates)), 0
 
     def advance(more: int) -> None:
@@ -78,7 +83,8 @@ def invest(
         runs = Runs(_claim(folder, resume, overwrite), workers, advance)
         try:
             while True:
-                rounds.append(last := Round(config, costs, candidates, name, runs).appraisal())
+                last = Round(config, period, costs, candidates, name, runs, screening).appraisal()
+                rounds.append(last)
                 if not entry or last.table["npv_usd"][0] <= 0 or len(rounds) == costs.most_entrants:
                     break
                 config, name = (

@@ -9,9 +9,11 @@ import pandas as pd
 
 from markets.arrays import HOURS
 from markets.errors import SolveError
+from simulator.analysis import placebo
 from simulator.config.settings import Config
+from simulator.investment.joined import Joined
 from simulator.results.migrations import MIGRATIONS, with_defaults_of
-from simulator.results.reader import Results, load_results
+from simulator.results.reader import Results, load_results, stored_config
 from simulator.sweeps.cluster import run_jobs
 from simulator.sweeps.folder import SweepFolder, first_format_in
 from simulator.sweeps.grid import Dotted, check_points, run_key
@@ -25,7 +27,10 @@ _FORMER_USD_MWH = MIGRATIONS[2].defaults[_INVENTORY]
 def as_appraised(config: Config, folder: Path) -> Config:
     """An appraisal goes on in the market in which it began. It has always counted stored energy
     at the devices' own prices, whatever the default of its runs."""
-    begun = Config(**with_defaults_of(first_format_in(folder), config._to_change()))
+    version = first_format_in(folder)
+    begun = Config(**with_defaults_of(version, config._to_change()))
+    if version < 3:  # its days were not spread over the case
+        begun = begun.with_settings({"start_day": config.start_day})
     return begun.with_settings({_INVENTORY: config.storage.inventory_usd_mwh})
 
 
@@ -40,7 +45,7 @@ class Runs:
         """A run of format 2 holds the profit at the devices' own prices as its valued profit."""
         records = self.folder.records
         for key, record in list(records.items()):
-            config = Config(**record["config"])
+            config = stored_config(record)
             former = config.storage.inventory_usd_mwh == _FORMER_USD_MWH
             if record["format_version"] == 2 and former:
                 at_own_prices = config.with_settings({_INVENTORY: None})
@@ -66,9 +71,9 @@ class Runs:
         return [load_results(self.folder.path / records[point.key]["folder"]) for point in points]
 
 
-def daily_effects(run: Results, base: Results, name: str) -> pd.DataFrame:
+def daily_effects(run: Joined, base: Joined, name: str) -> pd.DataFrame:
     """A row a day: what the device `name`, whose owner has the same name, earns and changes."""
-    ledger, before, revenue = _ledger(run), _ledger(base), run.revenue
+    ledger, revenue = _ledger(run), run.revenue
     own, others = ledger[ledger["owner"] == name].set_index("day"), ledger[ledger["owner"] != name]
     sources = revenue[revenue["unit"] == name].pivot(index="day", columns="source", values="usd")
     wear = run.wear.query("storage == @name").set_index("day")
@@ -80,15 +85,31 @@ def daily_effects(run: Results, base: Results, name: str) -> pd.DataFrame:
         "stored_energy_usd": own["adjusted_profit_usd"] - own["profit_usd"],
         "discharged_mwh": _discharged_mwh(run, name),
         "life_used": wear["life_used"],
-        "incumbents_usd": _profit_usd(others) - _profit_usd(before),
-        "incumbent_storage_usd": _profit_usd(others, "storage") - _profit_usd(before, "storage"),
-        "load_usd": system["load_payment_usd"],
-        "production_cost_usd": system["production_cost_usd"],
+        **_effects_on_others(others, _ledger(base), system),
     }
     return pd.DataFrame(figures).fillna(0.0)
 
 
-def _ledger(run: Results) -> pd.DataFrame:
+def noise_floor(twin: Joined, base: Joined) -> pd.Series:
+    """Of the effects on others, from the placebo of the base run."""
+    system = placebo.system_noise(twin.daily.set_index("day"), base.daily.set_index("day"))
+    return placebo.noise_floor(_effects_on_others(_ledger(twin), _ledger(base), system))
+
+
+def _effects_on_others(
+    ledger: pd.DataFrame, before: pd.DataFrame, system: pd.DataFrame
+) -> pd.DataFrame:
+    """`system` is the change in the daily figures."""
+    figures = {
+        "incumbents_usd": _profit_usd(ledger) - _profit_usd(before),
+        "incumbent_storage_usd": _profit_usd(ledger, "storage") - _profit_usd(before, "storage"),
+        "load_usd": system["load_payment_usd"],
+        "production_cost_usd": system["production_cost_usd"],
+    }
+    return pd.DataFrame(figures)
+
+
+def _ledger(run: Joined) -> pd.DataFrame:
     ledger = run.ledger
     if "valued_profit_usd" in ledger and run.config.storage.inventory_usd_mwh == _FORMER_USD_MWH:
         return ledger.assign(adjusted_profit_usd=ledger["valued_profit_usd"])
@@ -100,6 +121,6 @@ def _profit_usd(ledger: pd.DataFrame, kind: str | None = None) -> pd.Series:
     return counted.groupby(ledger["day"]).sum()
 
 
-def _discharged_mwh(run: Results, name: str) -> pd.Series:
+def _discharged_mwh(run: Joined, name: str) -> pd.Series:
     steps = run.table("real_time_storage" if run.config.market.real_time else "storage")
     return HOURS * steps[steps["storage"] == name].groupby("day")["discharge_mw"].mean()

@@ -1,6 +1,6 @@
 """What a device would earn if it knew the prices of a run without it, and did not move them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +19,20 @@ _DAYS_KEPT, _DAYS_BEYOND = 7, 1
 _AT_ONCE = 8  # devices in one program
 
 
-def price_taker_usd(devices: Sequence[Storage], price_usd_mwh: Floats) -> Floats:
+def price_taker_usd(
+    devices: Sequence[Storage],
+    price_usd_mwh: Floats,
+    progress: Callable[[int, int], None] | None = None,
+) -> Floats:
     """(days, devices): profit before wear, at prices of (hours, devices). Stored energy counts at
     the median price."""
-    groups = [slice(first, first + _AT_ONCE) for first in range(0, len(devices), _AT_ONCE)]
-    return np.hstack([_days(devices[g], price_usd_mwh[:, g]) for g in groups])
+    profits = []
+    for first in range(0, len(devices), _AT_ONCE):
+        group = slice(first, first + _AT_ONCE)
+        profits.append(_days(devices[group], price_usd_mwh[:, group]))
+        if progress:
+            progress(min(group.stop, len(devices)), len(devices))
+    return np.hstack(profits)
 
 
 def _days(devices: Sequence[Storage], price: Floats) -> Floats:

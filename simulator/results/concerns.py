@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from markets.arrays import HOURS
 from simulator.results.reader import Results
 
 _NOISE_MWH = 1e-3
@@ -35,7 +36,7 @@ def concerns(results: Results) -> Iterator[str]:
     owners = set(rows("ledger", results.days[0]).query("kind == 'storage'")["owner"])
     moved = summary["storage_charged_mwh"] + summary["storage_discharged_mwh"] > _NOISE_MWH
     if not moved and any(config.storage.of(owner).strategy != "none" for owner in owners):
-        yield "Storage never moved: no price spread within its reach covered its costs."
+        yield f"Storage never moved: {_why_idle(results)}."
 
     events, plans, rivalry = rows("events"), rows("plans"), rows("rivalry")
     solves = rows("commitment_solves")
@@ -64,3 +65,18 @@ def concerns(results: Results) -> Iterator[str]:
         if len(found):
             days = f"{found['day'].nunique()} of {len(results.days)} days"
             yield f"On {days} {what}; see the table '{table}'."
+
+
+def _why_idle(results: Results) -> str:
+    devices, revenue = results.case.storage, results.table("revenue")
+    names = [device.name for device in devices]
+    if revenue["usd"][revenue["unit"].isin(names)].any():
+        return "it earned its revenue from reserves, or by buying back its day-ahead awards"
+    if not any(device.charge_share for device in devices):
+        return "it cannot charge, and the built-in strategies put back all that they sell"
+    if not any(device.discharge_share for device in devices):
+        return "it cannot discharge"
+    out = results.table("outages").query("available_mw == 0")["unit"].isin(names).sum()
+    if out == len(devices) * HOURS * len(results.days):
+        return "it was out of service throughout"
+    return "no price spread within its reach paid for selling a MWh and putting it back"

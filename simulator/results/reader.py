@@ -70,9 +70,10 @@ def first_format(manifest: dict[str, Any], day: int = 0) -> int:
 
 
 def stored_config(manifest: dict[str, Any]) -> Config:
-    """Format 1 names no design, since it had only the dissertation's."""
+    """Of a run or a sweep's point. Format 1 names no design: it had only the dissertation's."""
     stored = manifest["config"]
-    return Config(**stored | {"market": {"design": "dissertation"} | stored["market"]})
+    market = {"design": "dissertation"} | stored.get("market", {})
+    return Config(**stored | {"market": market})
 
 
 class Results:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from markets.errors import InputError
 from simulator.common.files import LOCK, read_json, remove, write_atomically, write_json
-from simulator.config.settings import Config
 from simulator.results import schema
 from simulator.results.migrations import upgrade_summary
+from simulator.results.reader import stored_config
 from simulator.summary import DAILY
 from simulator.sweeps.grid import Point, run_key
 from simulator.sweeps.job import Outcome, owners_totals
@@ -82,7 +82,7 @@ class SweepFolder:
             if usable and "owners" not in record and (folder / "ledger.parquet").exists():
                 record["owners"] = owners_totals(pd.read_parquet(folder / "ledger.parquet"))
             # Through Config, so that a setting newer than the stored point counts at its default.
-            key = run_key(Config(**record["config"]), record["inputs"])
+            key = run_key(stored_config(record), record["inputs"])
         except (InputError, OSError, KeyError, TypeError, AttributeError):
             return None
         return (key, record) if usable else None

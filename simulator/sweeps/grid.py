@@ -1,8 +1,8 @@
 """From a grid and a list of settings to checked points."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -13,6 +13,7 @@ from markets.arrays import HOURS
 from markets.errors import InputError
 from markets.readers import BUILT_IN
 from scenarios.errors import ScenarioError
+from simulator.analysis.placebo import needs_placebo, placebo_settings
 from simulator.common.files import json_digest
 from simulator.common.mesa_ids import freeing_models
 from simulator.config.dotted import flatten
@@ -36,6 +37,7 @@ class Point:
     inputs: dict[str, str]  # hashes of the case and of strategy files
     key: str  # equal for points that are the same run
     wind_days: int = 0  # of the case
+    noisy: bool = False  # whether its differences from other points need a placebo
 
 
 def run_key(config: Config, inputs: Mapping[str, str]) -> str:
@@ -116,30 +118,40 @@ def describe(settings: Dotted) -> str:
 
 
 def check_points(
-    base: Dotted, asked: list[dict[str, Any]], folder: Path, replications: int = 1
+    base: Dotted,
+    asked: list[dict[str, Any]],
+    folder: Path,
+    replications: int = 1,
+    progress: Callable[[int, int], None] | None = None,
 ) -> list[Point]:
-    """Build each point's model, which refuses whatever a run would refuse before its first day."""
+    """Build each point's model, which refuses whatever a run would refuse before its first day.
+
+    `progress` is told the points checked and the points in all.
+    """
     keys = list(dict.fromkeys(key for settings in asked for key in settings))
     check_replications(replications, keys)
     if len(asked) * replications > MAX_POINTS:
         raise InputError(f"With its replications, the sweep has more than {MAX_POINTS:,} points.")
     own = [{k: v} for each in (flatten(base), *asked) for k, v in each.items() if is_custom(str(v))]
     points, faults, refused = [], dict[str, Dotted](), 0
-    for settings in asked:
+    for done, settings in enumerate(asked):
         try:
             config = Config.from_table(base, settings, folder)
             runs = [_checked(without_others_options(config, own))]
-            config, _, wind_days = runs[0]
-            runs += [_checked(replicated(config, n, wind_days)) for n in range(1, replications)]
+            for number in range(replications):
+                if number:
+                    runs.append(_checked(replicated(runs[0].config, number, runs[0].wind_days)))
+                if progress:
+                    progress(done * replications + len(runs), len(asked) * replications)
         except (InputError, ScenarioError) as error:
             faults.setdefault(str(error), settings)
             refused += 1
             continue
-        data = config.to_dict()
+        data = runs[0].config.to_dict()
         values = {key: settings[key] if key in settings else _value(data, key) for key in keys}
-        for number, (config, inputs, _) in enumerate(runs):
+        for number, run in enumerate(runs):
             which = {REPLICATION: number} if replications > 1 else {}
-            points.append(Point(values | which, config, inputs, run_key(config, inputs), wind_days))
+            points.append(replace(run, settings=values | which))
     if faults:
         lines = [f"At {describe(at) or 'the base'}:\n  {fault}" for fault, at in faults.items()]
         heading = f"{refused} of {len(asked)} points cannot run, so none was started."
@@ -147,12 +159,23 @@ def check_points(
     return points
 
 
-def _checked(config: Config) -> tuple[Config, dict[str, str], int]:
+def placebo_of(point: Point) -> Point:
+    return _checked(point.config.with_settings(placebo_settings(point.config)))
+
+
+def _checked(config: Config) -> Point:
     with freeing_models():
         model = MarketModel(config)
         model._save_state()
-        wind_days = len(model.case.wind_mw) // HOURS if model.case.farms else 0
-        return config.with_settings({"days": len(model.days)}), model._inputs(), wind_days
+        config, inputs = config.with_settings({"days": len(model.days)}), model._inputs()
+        return Point(
+            settings={},
+            config=config,
+            inputs=inputs,
+            key=run_key(config, inputs),
+            wind_days=len(model.case.wind_mw) // HOURS if model.case.farms else 0,
+            noisy=needs_placebo(model.config),
+        )
 
 
 def _value(data: Any, key: str) -> Any:

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from markets.arrays import Floats
 from markets.errors import InputError
+from simulator.analysis import placebo
 from simulator.analysis.bootstrap import LEAST_WEEKS
 from simulator.analysis.comparison import with_welfare
 from simulator.common.wording import as_html
@@ -30,6 +32,7 @@ from simulator.sweeps.replications import REPLICATION
 from simulator.sweeps.text import SweepText
 
 _MEASURES = [*DAILY, "welfare_usd"]
+Twins: TypeAlias = Sequence[tuple[Point, Point]]  # a point, and its placebo
 
 
 class SweepResults:
@@ -37,8 +40,13 @@ class SweepResults:
     `differences` are the CSV files of those names."""
 
     def __init__(
-        self, folder: Path, points: Sequence[Point], records: Mapping[str, Mapping[str, Any]]
+        self,
+        folder: Path,
+        points: Sequence[Point],
+        records: Mapping[str, Mapping[str, Any]],
+        twins: Twins = (),
     ) -> None:
+        self._twins = [[records.get(point.key, {}) for point in pair] for pair in twins]
         self.folder = folder
         self.keys = list(points[0].settings)
         self._points, self._records = points, [records.get(point.key, {}) for point in points]
@@ -90,11 +98,15 @@ class SweepResults:
     def differences(self) -> pd.DataFrame:
         """Each combination of settings less the first, for the system and for each owner."""
         columns = ["variant", "owner", "measure", "difference", "low", "high", "replications"]
-        return self._named(self._differences[columns])
+        return self._named(self._differences[[*columns, "noise_floor", "undecided"]])
+
+    @property
+    def placebo_error(self) -> str:
+        return " ".join(twin.get("error", "") for _, twin in self._twins)
 
     def rows(self, name: str) -> pd.DataFrame:
         """One table of every finished point. The column `point` is the row of `table`."""
-        parts = {point: self._read(name, point) for point in self._finished}
+        parts = {point: self._read(name, self._records[point]) for point in self._finished}
         if not parts:
             raise InputError(f"No point of {self.folder} has finished.")
         return pd.concat(parts, names=["point"]).reset_index(level=0).reset_index(drop=True)
@@ -103,8 +115,7 @@ class SweepResults:
     def _finished(self) -> list[int]:
         return list(self.table.index[self.table["status"] == "ok"])
 
-    def _read(self, name: str, point: int) -> pd.DataFrame:
-        record = self._records[point]
+    def _read(self, name: str, record: Mapping[str, Any]) -> pd.DataFrame:
         path, version = self.folder / record["folder"] / f"{name}.parquet", record["format_version"]
         if name in SCHEMAS and not stored_columns(name, version):
             return SCHEMAS[name].empty_table().to_pandas()
@@ -148,25 +159,52 @@ class SweepResults:
     @cached_property
     def _differences(self) -> pd.DataFrame:
         differences = paired_differences(self._samples)
-        if self._places["sample"].any() or (self._points[0].config.days or 0) < 7 * LEAST_WEEKS:
-            return differences
-        return with_weekly_intervals(differences, self._daily)
+        days = self._points[0].config.days or 0
+        if days >= 7 * LEAST_WEEKS and not self._places["sample"].any():
+            differences = with_weekly_intervals(differences, self._daily_of_variant)
+        figures = pd.MultiIndex.from_frame(differences[["owner", "measure"]])
+        # The noise of a mean falls with the root of the number of its runs.
+        floors = self._noise_floor(figures) / np.sqrt(differences["replications"].to_numpy(float))
+        undecided = list(map(placebo.within_noise, differences["difference"], floors))
+        return differences.assign(noise_floor=floors, undecided=undecided)
 
-    def _daily(self, variant: int) -> pd.DataFrame | None:
-        point = self._places["variant"].tolist().index(variant)
-        if not self._holds(point, "daily"):
-            return None
-        system = with_welfare(self._read("daily", point).set_index("day"))
+    def _noise_floor(self, figures: pd.MultiIndex) -> Floats:
+        """By (owner, measure). It is NaN without a placebo."""
+        for pair in self._twins:
+            if all(record.get("status") == "ok" for record in pair):
+                kept = all(self._holds(record, "daily") for record in pair)
+                actual, twin = map(self._daily if kept else _totals, pair)
+                system = placebo.system_noise(twin[SYSTEM], actual[SYSTEM])
+                noise = twin.sub(actual, fill_value=0.0).drop(columns=SYSTEM, level=0)
+                noise = pd.concat([pd.concat({SYSTEM: system}, axis=1), noise], axis=1)
+                return np.asarray(placebo.noise_floor(noise).reindex(figures))
+        return np.full(len(figures), np.nan)
+
+    def _daily_of_variant(self, variant: int) -> pd.DataFrame | None:
+        record = self._records[self._places["variant"].tolist().index(variant)]
+        return self._daily(record) if self._holds(record, "daily") else None
+
+    def _daily(self, record: Mapping[str, Any]) -> pd.DataFrame:
+        """A row a day, and a column for each (owner, measure)."""
+        system = with_welfare(self._read("daily", record).set_index("day"))
         columns = [pd.concat({SYSTEM: system}, axis=1)]
-        if self._holds(point, "ledger"):
-            ledger = self._read("ledger", point)
+        if self._holds(record, "ledger"):
+            ledger = self._read("ledger", record)
             owners = ledger.pivot_table(OWNERS_MEASURES, "day", "owner", aggfunc="sum")
             columns.append(owners.swaplevel(axis=1))
         return pd.concat(columns, axis=1)
 
-    def _holds(self, point: int, name: str) -> bool:
-        folder = self._records[point].get("folder")
+    def _holds(self, record: Mapping[str, Any], name: str) -> bool:
+        folder = record.get("folder")
         return bool(folder) and (self.folder / str(folder) / f"{name}.parquet").exists()
+
+
+def _totals(record: Mapping[str, Any]) -> pd.DataFrame:
+    """The run as one row, with a column for each (owner, measure)."""
+    frames = {SYSTEM: with_welfare(pd.DataFrame([record["summary"]], columns=DAILY, dtype=float))}
+    for owner, own in record.get("owners", {}).items():
+        frames.setdefault(owner, pd.DataFrame([own], columns=OWNERS_MEASURES))
+    return pd.concat(frames, axis=1)
 
 
 def _numbered(points: Sequence[Point], keys: Sequence[str]) -> list[int]:

@@ -20,9 +20,9 @@ from simulator.results.migrations import with_defaults_of
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS
 from simulator.sweeps.cluster import Jobs, refuse_unguarded_script, run_jobs
 from simulator.sweeps.folder import ESTIMATES, MEANS, REPORT, TABLE, SweepFolder, first_format_in
-from simulator.sweeps.grid import Dotted, Grid, Point, check_points, combine, read_sweep
+from simulator.sweeps.grid import Dotted, Grid, Point, check_points, combine, placebo_of, read_sweep
 from simulator.sweeps.job import Job, Outcome, code_digest, custom_strategies
-from simulator.sweeps.outcome import SweepResults
+from simulator.sweeps.outcome import SweepResults, Twins
 
 
 def sweep(
@@ -40,22 +40,26 @@ def sweep(
     overwrite: bool = False,
     report: bool = True,
     progress: Callable[[int, int], None] | None = None,
+    checking: Callable[[int, int], None] | None = None,
 ) -> SweepResults:
     """Run each of `points` with each combination of `grid`, into the folder `out`.
 
     `config` is a configuration or a sweep file, and `settings` change it for every point. Each
     runs `replications` times, under other seeds and weather. `keep` is "all", "summary", or names
     of tables. One worker is this process; the default is one for each core. A point that fails does
-    not raise: see `failed` of the result. `progress` is told the runs done and the runs in all.
+    not raise: see `failed` of the result. `progress` is told the runs done and the runs in all,
+    and before that `checking` is told the same of the points that have been checked.
     """
     refuse_unguarded_script()
     check_options(workers, scheduler, resume, overwrite)
     tables = _tables(keep)
     version = first_format_in(user_path(out)) if resume else FORMAT_VERSION
-    checked = _points(config, grid, points, settings or {}, replications, version)
+    checked = _points(config, grid, points, settings or {}, replications, version, checking)
+    noisy = [point for point in checked if point.noisy] if len(checked) > 1 else []
+    twins = [(point, placebo_of(point)) for point in noisy[:1]]
     with sole_writer(user_path(out)):
         folder = SweepFolder(user_path(out), tables, resume, overwrite)
-        runs = {point.key: point for point in checked}
+        runs = {point.key: point for point in (*checked, *(twin for _, twin in twins))}
         jobs = jobs_of([run for key, run in runs.items() if key not in folder.records], tables)
         done, show = len(runs) - len(jobs), progress or (lambda *_: None)
 
@@ -70,10 +74,10 @@ def sweep(
             run_jobs(jobs, finish, workers, scheduler)
         except BaseException as error:
             with suppress(OSError):
-                _write(folder, checked, report=False)
+                _write(folder, checked, twins, report=False)
             error.add_note(f"{done} of {len(runs)} points are kept in {out}; --resume goes on.")
             raise
-        results = _write(folder, checked, report)
+        results = _write(folder, checked, twins, report)
     for concern in _concerns(results, [folder.records[key] for key in runs]):
         warnings.warn(concern, ResultWarning, stacklevel=2)
     return results
@@ -108,6 +112,7 @@ def _points(
     settings: Dotted,
     replications: int | None,
     version: int,
+    checking: Callable[[int, int], None] | None = None,
 ) -> list[Point]:
     """Under the defaults of the format `version`, in which the sweep began."""
     if isinstance(config, Config):
@@ -128,7 +133,7 @@ def _points(
         if all(key in point for point in asked):
             raise InputError(f"{key} is swept, so setting it for every point would do nothing.")
     base = with_defaults_of(version, assign(base, settings))
-    return check_points(base, asked, home, 1 if replications is None else replications)
+    return check_points(base, asked, home, 1 if replications is None else replications, checking)
 
 
 def jobs_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
@@ -150,8 +155,10 @@ def jobs_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
     return jobs
 
 
-def _write(folder: SweepFolder, points: Sequence[Point], report: bool) -> SweepResults:
-    results = SweepResults(folder.path, points, folder.records)
+def _write(
+    folder: SweepFolder, points: Sequence[Point], twins: Twins, report: bool
+) -> SweepResults:
+    results = SweepResults(folder.path, points, folder.records, twins)
     for name, table in ((TABLE, results.table), (MEANS, results.means)):
         write_csv(table, folder.path / name)
     for name in ESTIMATES:
@@ -167,6 +174,8 @@ def _concerns(results: SweepResults, records: Sequence[Mapping[str, Any]]) -> It
     table, where = results.table, results.folder / TABLE
     if failed := len(results.failed):
         yield f"{failed} of {len(table)} points failed, and are left out of the means; see {where}."
+    if placebo_error := results.placebo_error:
+        yield f"The placebo run failed, so no difference is set against its noise: {placebo_error}"
     if len(warned := table["warnings"][table["warnings"] != ""]):
         example = warned.iloc[0]
         yield f"{len(warned)} of {len(table)} points have warnings in {where}. One: {example}"

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from agents.settings import is_custom
+from simulator.analysis import placebo
 from simulator.analysis.bootstrap import LEAST_WEEKS
 from simulator.common.labels import amount, label, with_interval
 from simulator.common.wording import Table, dollars, plural
@@ -83,11 +84,11 @@ class SweepText:
         """The first variant's mean, and what each other variant adds to it."""
         index = ["variant", "owner", "measure"]
         first = self.means[self.means["variant"] == 0].set_index(index)["mean"]
-        changes = self.differences.set_index(index)[["difference", "low", "high"]]
+        changes = self.differences.set_index(index)[["difference", "low", "high", "noise_floor"]]
         others, lines = range(1, min(len(self.variants), MOST_VARIANTS)), []
         for name, owner, measure in rows:
             found = changes.reindex([(variant, owner, measure) for variant in others]).to_numpy()
-            cells = ["+" * bool(each[0] > 0) + with_interval(measure, *each) for each in found]
+            cells = [_cell(measure, *each) for each in found]
             level = "" if measure == "welfare_usd" else amount(measure, first[0, owner, measure])
             lines.append([name, level, *cells])  # welfare lacks the value of serving the load
         return Table([title, self.name(0), *(f"change at {self.name(v)}" for v in others)], lines)
@@ -96,11 +97,9 @@ class SweepText:
         for variant, rows in list(self.differences.groupby("variant"))[: MOST_VARIANTS - 1]:
             system = rows[rows["owner"] == SYSTEM].set_index("measure")
             storage, load, cost = (
-                "+" * (round(usd) > 0)
-                + dollars(usd)
-                + " (which may be chance)" * bool(low < 0 < high)
-                for usd, low, high in system.loc[
-                    list(HEADLINES[:3]), ["difference", "low", "high"]
+                ("+" if round(usd) > 0 else "") + dollars(usd) + placebo.caveat(usd, *doubts)
+                for usd, *doubts in system.loc[
+                    list(HEADLINES[:3]), ["difference", "low", "high", "noise_floor"]
                 ].to_numpy()
             )
             yield f"Against {self.name(0)}, {self.name(variant)} changes " + (
@@ -138,5 +137,12 @@ class SweepText:
                 "There are no intervals, so any difference may be chance. They need "
                 f"--replications, or runs of the same {7 * LEAST_WEEKS} days or more."
             )
+        if self.differences["noise_floor"].notna().any():
+            yield placebo.EXPLAINED
         if len(self.variants) > MOST_VARIANTS:
             yield f"differences.csv has all {len(self.variants)} combinations of settings."
+
+
+def _cell(measure: str, difference: float, low: float, high: float, floor: float) -> str:
+    text = ("+" if difference > 0 else "") + with_interval(measure, difference, low, high)
+    return f"{text} ({placebo.UNDECIDED})" if placebo.within_noise(difference, floor) else text

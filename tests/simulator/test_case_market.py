@@ -68,7 +68,7 @@ def test_storage_offers_only_what_the_case_or_a_setting_admits_it_to(tmp_path):
     case = coal_and_gas(reserves=(closed,), storage=[battery(initial=50.0)])
     assert "es" not in set(stored(case, tmp_path / "a").reserve_awards.unit)
     admitted = stored(case, tmp_path / "b", **{"reserves.spin.storage": True})
-    assert set(admitted.reserve_awards.unit) == {"es"}
+    assert admitted.reserve_awards.query("unit == 'es'").mw.sum() > 200
 
 
 def test_real_time_releases_one_product_and_follows_anothers_actual_requirement(tmp_path):

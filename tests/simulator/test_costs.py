@@ -13,9 +13,8 @@ from tests.helpers import battery, system, unit
 from tests.simulator.analysis_cases import stepped
 from tests.simulator.toys import quick
 
-pytestmark = pytest.mark.filterwarnings("ignore::simulator.ResultWarning")
 AT_COST = quick(thermal__policy="fixed", storage__strategy="competitive")
-REAL_TIME = [{}, {"market.real_time": "rolling", "real_time.step_minutes": 30}]
+REAL_TIME = [{}, {"market.real_time": "rolling", "real_time.step_minutes": 60}]
 COAL = unit(
     "coal",
     "a",

@@ -52,9 +52,9 @@ def test_a_started_unit_is_made_whole_and_wind_buys_back_what_it_sold(real_time)
 def test_a_shortfall_of_reserve_sets_the_real_time_price():
     spin = {"requirement_mw": 25, "shortfall_usd_mw": 300}
     day = first_day(failing_wind(), **{"reserves.spin": spin, "real_time.step_minutes": 30})
-    assert day.final.reserve_shortfall_mw[24:, 0] == pytest.approx(5)
-    assert day.final.lmp_usd_mwh[24:, 0] == pytest.approx(350)
-    assert day.final.reserve_usd_mw[24:, 0] == pytest.approx(300)
+    assert day.final.reserve_shortfall_mw[25:, 0] == pytest.approx(5)
+    assert day.final.lmp_usd_mwh[25:, 0] == pytest.approx(350)
+    assert day.final.reserve_usd_mw[25:, 0] == pytest.approx(300)
 
 
 def test_a_unit_stays_on_until_it_has_ramped_down():

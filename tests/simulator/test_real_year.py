@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from markets.commitment import CommitmentSettings
 from markets.errors import InputError
 from markets.system.case import CommitmentData, Generator, Plant
 from markets.system.forced_outages import Failures
@@ -171,7 +172,7 @@ def test_bad_settings_name_their_cause(settings, cause):
 MARKETS = {
     "no commitment": {},
     "fast": {"market.commitment": "fast"},
-    "deterministic": {"market.commitment": "deterministic"},
+    "deterministic": {"market.commitment": "deterministic", "commitment.reserve_load_share": 0},
     "rolling": {
         "market.design": "full",
         **{f"reserves.{name}.remove": True for name in default_reserves(0)},
@@ -232,4 +233,5 @@ def test_fuel_for_a_start_and_for_no_load_is_bought_at_the_hours_price(tmp_path,
     results = stored(tmp_path, case, **MARKETS[market])
     fuel_mmbtu = 100 * 10 + 100 + 2 * 20
     assert results.summary["production_cost_usd"] == pytest.approx(48_000 + 10 * fuel_mmbtu)
-    assert commit_day(case).schedule.startup_usd.sum() == pytest.approx(100 * 10)
+    committed = commit_day(case, settings=CommitmentSettings(reserve_load_share=0))
+    assert committed.schedule.startup_usd.sum() == pytest.approx(100 * 10)

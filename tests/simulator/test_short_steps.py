@@ -16,11 +16,12 @@ ROLLING = {"market.real_time": "rolling", "market.commitment": "fast", "thermal.
 PEAKER = CommitmentData(pmin_mw=30, no_load_usd_h=100, startup_usd=(500,), initial_h=-5)
 
 
-def in_steps(case, folder, minutes=15):
-    """Any lost load or surplus fails the test, by its warning."""
+def in_steps(case, folder, minutes=15, lost_mwh=0):
     config = quick(**ROLLING, real_time__step_minutes=minutes)
     results = run(config, folder, case=case, report=False)
     assert audit_results(folder) == len(results.days)
+    assert results.summary["lost_load_mwh"] == pytest.approx(lost_mwh, abs=1e-6)
+    assert results.summary["surplus_mwh"] == 0
     return results
 
 
@@ -53,7 +54,6 @@ def test_a_day_with_no_forecast_error_is_served_within_the_ramps(tmp_path, minut
     slow = unit("base", "a", 300, 20, ramp_up_mw_h=60, ramp_down_mw_h=60, initial_mw=50.0)
     load = [100] * 8 + [150, 200, 150] + [100] * 13 + [150] * 24
     summary = in_steps(calm(system([slow], {"a": load})), tmp_path, minutes).summary
-    assert summary["lost_load_mwh"] + summary["surplus_mwh"] == 0
     assert summary["load_mwh"] == pytest.approx(sum(load))
 
 
@@ -73,5 +73,4 @@ def test_a_unit_that_needs_no_notice_starts_within_the_hour(tmp_path):
 
 
 def test_a_unit_that_needs_notice_does_not(tmp_path):
-    with pytest.warns(UserWarning, match="30.0 MWh of load was lost"):
-        in_steps(with_a_rise(replace(PEAKER, notice_h=1.0)), tmp_path)
+    in_steps(with_a_rise(replace(PEAKER, notice_h=1.0)), tmp_path, lost_mwh=30)

@@ -29,7 +29,7 @@ def profits(case, **settings):
     while model.running:
         model.step()
     usd = model._record.cleared.settlement.profit_usd
-    return {each.name: float(own) for each, own in zip(case.units, usd, strict=True)}
+    return {each.name: float(own) for each, own in zip(model.case.units, usd, strict=True)}
 
 
 def test_twins_earn_the_same():

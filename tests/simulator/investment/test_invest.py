@@ -16,6 +16,7 @@ import pytest
 from markets import write_case
 from simulator import Config, InputError, MarketModel, invest
 from simulator.config.investment import InvestmentSettings
+from simulator.investment.appraisal import Round
 from simulator.investment.candidates import Candidate
 from simulator.investment.finance import appraise
 from simulator.investment.screening import price_taker_usd
@@ -64,7 +65,8 @@ def test_entry_stops_at_the_device_that_breaks_the_price(tmp_path):
     }.items():
         assert entry[column].tolist() == pytest.approx(expected, abs=1e-3)
     for text in (str(answer), (tmp_path / "out" / "report.html").read_text("utf-8")):
-        assert "Build 4 MW x 4 h at bus a" in text
+        assert "undecided, with no revenue from reserves, real time or capacity payments" in text
+        assert "an interval needs 28 days, and this appraisal has 1" in text
         assert "overstates its profit by 100 %" in text
         assert "50 $/kWh" in text
 
@@ -80,6 +82,50 @@ def test_the_winner_of_the_weeks_is_checked_on_every_day(tmp_path):
     assert re.search(r"1 representative week.* an error of [+-][0-4]\.\d %", str(answer))
 
 
+@pytest.mark.parametrize(
+    ("capital_usd_kwh", "verdict", "words"),
+    [(50, "undecided", "covers break-even"), (200, "nothing", "Nothing pays")],
+)
+def test_the_verdict_sets_the_profits_interval_against_break_even(
+    tmp_path, gridbid, capital_usd_kwh, verdict, words
+):
+    """Of 12 weeks, the first three have no peak. So of four that are spread, three have one."""
+    market(tmp_path, [50] * 24 * 21 + DAY * 63)
+    command = ["invest", tmp_path / "c.toml", "--sizes", "4x4", "--days", 28, "--workers", 1]
+    command += ["--out", tmp_path / "out", "--set", f"investment.capital_usd_kwh={capital_usd_kwh}"]
+    found = json.loads(gridbid(*command, "--json", "--no-report").out)
+    (pick,) = found["candidates"]
+    assert (found["verdict"], pick["profit_usd_year"]) == (verdict, pytest.approx(365 * 240))
+    assert pick["profit_low_usd_year"] < 365 * 240 < pick["profit_high_usd_year"]
+    assert words in gridbid(*command, "--resume").out.splitlines()[0]
+
+
+def test_a_steady_profit_above_break_even_says_build(tmp_path):
+    answer = invest(market(tmp_path, DAY * 28), tmp_path / "out", "4x4", workers=1, report=False)
+    assert str(answer).startswith("Build 4 MW x 4 h at bus a, even with no revenue from reserves")
+
+
+def test_days_in_a_row_decide_nothing_about_a_year(tmp_path):
+    config = market(tmp_path, DAY * 40).with_settings({"days": 28, "start_day": 3})
+    answer = invest(config, tmp_path / "out", "4x4", workers=1, report=False)
+    assert (list(answer.base.days), answer.verdict) == (list(range(3, 31)), "undecided")
+
+
+def test_the_pick_is_ranked_after_the_correction(tmp_path, monkeypatch):
+    """The weeks are made to overrate every profit, which favours the larger device."""
+    config = market(tmp_path, DAY * 21).with_settings(
+        {"investment.weeks": 1, "investment.capital_usd_kwh": 100}
+    )
+    honest = Round._estimates
+    monkeypatch.setattr(
+        Round, "_estimates", lambda *asked: {i: 2 * row for i, row in honest(*asked).items()}
+    )
+    table = invest(config, tmp_path / "out", "4x4,2x4", workers=1, report=False).candidates
+    assert table["power_mw"].tolist() == [2, 4]
+    assert table["npv_usd"].is_monotonic_decreasing
+    assert table["days_simulated"].tolist() == [21, 21]
+
+
 def test_the_commands_of_the_how_to_run_and_other_costs_reuse_the_runs(
     tmp_path, gridbid, monkeypatch
 ):
@@ -88,7 +134,7 @@ def test_the_commands_of_the_how_to_run_and_other_costs_reuse_the_runs(
     for command in re.findall(r"^gridbid (.*)", HOW_TO, re.M):
         words = shlex.split(re.sub(r"--buses \S+", "--buses a", command))
         done = gridbid(*words, "c.toml", "--workers", 1, "--no-report")
-        assert (done.status, done.out.startswith("Nothing pays")) == (0, True), done.err
+        assert (done.status, done.out.startswith("The answer is undecided")) == (0, True), done.err
         assert len(list(Path("site/runs/points").iterdir())) == 3
     assert "No one enters." in done.out
     assert (
@@ -104,6 +150,7 @@ def test_the_commands_of_the_how_to_run_and_other_costs_reuse_the_runs(
         ("100", None, {}, "MW x hours"),
         ("4x0", None, {}, "MW x hours"),
         ("nanx2", None, {}, "MW x hours"),
+        (",".join(["1x1"] * 51), None, {}, "51 sizes"),
         ("", None, {}, "at least one size"),
         ("4x4", "a,z", {}, "no bus 'z'"),
         ("4x4", None, {"investment.strategy": "dayly"}, "Did you mean 'daily'"),

@@ -227,7 +227,6 @@ def test_likely_slips_are_noted(folder, clean):
     assert case.notes == (
         "wind.csv: ignored columns: w9.",
         "wind.csv is the shortest series, so the case ends with day 0.",
-        "pmin_mw holds only in unit commitment; floor_mw sets a minimum in the market.",
         "No line reaches 1 of the buses, such as 'Source: the operator'.",
     )
 

@@ -100,7 +100,12 @@ def test_wind_keeps_its_hourly_mean_and_its_capacity(folder):
         ("reserves.csv", ",30,", ",,", "row 2, column 'reserve': it needs a requirement"),
         ("reserves.csv", "spin,", "reg,", "duplicate name"),
         ("reserve_requirements.csv", "3.000,3\n", "3.000,-3\n", "row 5, column 'reg': -3 MW"),
-        ("actual_patterns.csv", None, "series,name,follows\nwind,w1,x\n", "no region or unit 'x'"),
+        (
+            "actual_patterns.csv",
+            None,
+            "series,name,follows\nwind,w1,x\n",
+            "no region, unit or reserve 'x'",
+        ),
     ],
     ids=lambda value: str(value)[:24],
 )

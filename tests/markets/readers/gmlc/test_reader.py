@@ -6,6 +6,7 @@ import pytest
 
 from markets.cases.rts import wind_shapes
 from markets.cases.rts_tables import WIND_SITE_MW
+from markets.errors import InputError
 from markets.readers import load_case, write_case
 from markets.system.case import CommitmentData, Plant, Storage
 from markets.system.grid import Line, Link
@@ -131,7 +132,8 @@ def test_real_time_series_and_reserves_come_with_the_folder(layout, tmp_path):
     assert "by +96.0 % on average. This bias is kept." in copy.notes[-1]
     assert build_case(Config(), case).actuals == ()  # a run that has no use for them
     (folder / "series/reg.csv").write_text(f"Year,Month,Day,{hours}\n2020,1,2,{hours}\n")
-    assert "reserves are left out" in load_case(folder).notes[-1]
+    with pytest.raises(InputError, match=r"The reserves of .* reg\.csv, row 2"):
+        load_case(folder)
 
 
 def test_the_built_in_case():

@@ -89,7 +89,7 @@ def test_demand_follows_the_rts_shape_and_shunts_do_not(mfile):
     assert case.load_mw[case.load_mw[:, 1].argmax()].tolist() == [0, 105, -10]
     first_hour = 0.862 * 0.93 * 0.67
     assert case.load_mw[0] == pytest.approx([0, 100 * first_hour + 5, -10 * first_hour])
-    for said in ("out of service", "Shunt", "load model", "Quadratic", "minimum outputs", "DC"):
+    for said in ("out of service", "Shunt", "load model", "Quadratic", "DC"):
         assert any(said in note for note in case.notes)
 
 
