@@ -8,31 +8,26 @@ import mesa
 import numpy as np
 
 from agents.balancing import Balanced, Trader, balance_at_once, balance_by_steps
-from agents.information.public import NextDay, PublicInformation
+from agents.bidding.offer_curve import needs_curves
+from agents.information.day_ahead import Submissions
+from agents.information.next_day import NextDay
+from agents.information.public import PublicInformation
 from agents.sources import WindAgent
 from markets.analysis.audit import audit
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.commitment import CommitmentSettings, Method, Problem, hours_after, wind_bounds
 from markets.commitment.dive import Commitment
-from markets.formulation.market import Market
 from markets.formulation.offers import Offers, daily_mean
-from markets.formulation.orders import DispatchRequest, Orders, PriceMargin, ReserveOffer
-from markets.formulation.risk import Risk
-from markets.formulation.storage import ChargeLimits
+from markets.formulation.orders import DispatchRequest, Orders, PriceMargin
 from markets.formulation.wear import play_of
 from markets.operation.auction import Auction, Intervention
 from markets.operation.clearing import Clearing
-from markets.operation.look_ahead import OpeningCharge, Outlook
 from markets.operation.market_calendar import MarketCalendar
 from markets.operation.mitigation import Mitigated, Mitigation
-from markets.operation.reachable_charge import reachable_mwh
 from markets.operation.real_time.settings import RealTimeSettings
 from markets.operation.settlement import Settlement
 from markets.operation.state import MarketState
-from markets.operation.unit_commitment import commit_market
 
-Submissions = Sequence[tuple[Ints, Orders]]  # each with the devices that it is for
-Requests = Sequence[tuple[Ints, DispatchRequest]]
 _STEPS_MARGIN = PriceMargin(0.2, 2.0)  # with which the award of a stepped order is published
 
 
@@ -45,16 +40,6 @@ class ClearedDay:
     mitigated: tuple[Mitigated, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class _DayAhead:
-    auction: Auction
-    commitment: Commitment | None
-
-    @property
-    def clearing(self) -> Clearing:
-        return self.auction.clearing
-
-
 class IsoAgent(mesa.Agent):  # type: ignore[misc]
     def __init__(
         self,
@@ -64,11 +49,13 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         real_time: RealTimeSettings,
         mitigation: Mitigation | None,
         wind: WindAgent,
+        trading: Bools,
     ) -> None:
+        """`trading`, (devices,), marks those that are in the market."""
         super().__init__(model)
         self._calendar, self._assets, self._settings = calendar, calendar.assets, calendar.settings
         self._commitment, self._real_time, self._mitigation = commitment, real_time, mitigation
-        self._wind, self.state = wind, MarketState.initial(calendar.assets)
+        self._wind, self.state = wind, _opening_state(calendar, trading)
 
     def post(self, day: int) -> PublicInformation:
         state = self.state
@@ -91,9 +78,8 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
     ) -> tuple[ClearedDay, Auction]:
         """The audited result, and the day-ahead auction. The state moves on only if all is well."""
         state, market = self.state, public.market.offering(offers).receiving(sent)
-        requests = [(d, own) for d, own in sent if isinstance(own, DispatchRequest)]
-        clear = partial(self._day_ahead, public, sent, requests)
-        limits = self._charge_limits(market, requests, ChargeLimits.untracked(state.soc_mwh))
+        day_ahead = replace(public.day_ahead, with_wind=partial(self._with_wind, public.day))
+        clear, limits = partial(day_ahead.clear, sent), day_ahead.charge_limits(market, sent)
         if self._mitigation:
             ahead, mitigated = self._mitigation.clear(market, limits, clear)
         else:
@@ -110,30 +96,7 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         events = (*ahead.auction.interventions, *later)
         return ClearedDay(settlement, commitment, events, started_usd, mitigated), ahead.auction
 
-    def _day_ahead(
-        self,
-        public: PublicInformation,
-        sent: Submissions,
-        requests: Requests,
-        market: Market,
-        limits: ChargeLimits,
-    ) -> _DayAhead:
-        commitment = None
-        if (method := self._settings.commitment) != "none":
-            expected = _as_expected(market, limits, sent)
-            if method == "fast":
-                commitment = public.commit_fast(expected, limits)
-            else:
-                with_wind = partial(self._with_wind, method, public.day)
-                commitment = commit_market(
-                    expected, self.state, limits, self._commitment, method, with_wind
-                )
-            market = replace(market, on=commitment.on)
-            limits = self._charge_limits(market, requests, limits)
-        outlooks = self._outlooks(public.next_day, market.offers, requests)
-        return _DayAhead(Auction(market, limits, outlooks), commitment)
-
-    def _with_wind(self, method: Method, day: int, problem: Problem) -> Problem:
+    def _with_wind(self, day: int, method: Method, problem: Problem) -> Problem:
         if method == "deterministic" or not problem.farms:
             return problem
         full = self._wind.actual_scenarios(day)
@@ -149,37 +112,6 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
             probabilities=kept.probabilities,
             serve_forecast=True,
         )
-
-    def _charge_limits(
-        self, market: Market, requests: Requests, limits: ChargeLimits
-    ) -> ChargeLimits:
-        soc, stores = self.state.soc_mwh, self._assets.stores
-        for own, request in requests:
-            if request.look_ahead:  # from any less, tomorrow could not end where today began
-                least = np.maximum(soc - stores.reach_mwh(request.look_ahead[0])[1], 0.0)
-                limits = limits.tracking(own, soc[own], least[own], stores.energy_mwh[own])
-        daily = np.array([d for own, r in requests if not r.look_ahead for d in own], np.intp)
-        target = reachable_mwh(market, daily, soc[daily], stores.initial_soc_mwh[daily])
-        return limits.tracking(daily, soc[daily], target, target)
-
-    def _outlooks(self, next_day: NextDay, offers: Offers, requests: Requests) -> list[Outlook]:
-        """One for each window and discount, in which other storage repeats its last orders."""
-        groups: dict[tuple[int, float], list[int]] = {}
-        for devices, request in requests:
-            if request.look_ahead:
-                groups.setdefault(request.look_ahead, []).extend(devices.tolist())
-        outlooks, soc = [], self.state.soc_mwh
-        for (hours, discount), members in groups.items():
-            own = np.array(members)
-            capacity = self._assets.stores.energy_mwh[own]
-            limits = ChargeLimits.untracked(soc).tracking(own, soc[own], soc[own], capacity)
-            scenarios = [
-                OpeningCharge(later.dispatching(own).program(limits), later, own)
-                for later in next_day.markets(offers, self.state.orders, hours)
-            ]
-            risk = Risk(next_day.wind().probabilities, discount)
-            outlooks.append(Outlook(own, soc[own], scenarios, risk))
-        return outlooks
 
     def _balance(self, ahead: Clearing, traders: Sequence[Trader]) -> Balanced | None:
         hours_on, settings = self.state.hours_on, self._real_time
@@ -198,10 +130,7 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         dispatched = np.zeros(len(self.state.soc_mwh), dtype=bool)
         for devices, own in sent:
             dispatched[devices] = isinstance(own, DispatchRequest)
-            if isinstance(own, DispatchRequest) or own.rises:
-                margin = own.margin if isinstance(own, DispatchRequest) else _STEPS_MARGIN
-                own = _as_limit_orders(ahead, margin).of(devices)
-            orders = orders.replacing(devices, own)
+            orders = orders.replacing(devices, _as_published(own, devices, ahead))
         hours_on, on = self.state.hours_on, final.market.hourly_on
         least, most = final.market.output_limits_mw()
         return MarketState(
@@ -216,28 +145,20 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         )
 
 
-def _as_limit_orders(ahead: Clearing, margin: PriceMargin) -> Orders:
-    """The awards, as rivals see those of a schedule or of an order with several steps."""
-    market, assets = ahead.market, ahead.market.assets
-    names = market.reserves.names if market.reserves else ()
-    held_mw = ahead.reserve_mw[..., assets.first_storage :]
-    reserve = {
-        name: ReserveOffer(held_mw[:, names.index(name)], offer.usd_mw)
-        for name, offer in ahead.submitted.reserve.items()
-    }
-    energy = margin.orders(ahead.storage_mw, ahead.lmp_usd_mwh[:, assets.stores.bus])
-    return replace(energy, reserve=reserve)
+def _opening_state(calendar: MarketCalendar, trading: Bools) -> MarketState:
+    """Where bids are curves, owners expect each other at cost from the first day on."""
+    state, market = MarketState.initial(calendar.assets), calendar.market(calendar.first_day)
+    if not needs_curves(market):
+        return state
+    at_cost = market.dispatching(np.flatnonzero(trading), reserves=True).orders
+    return replace(state, dispatched=trading, orders=replace(state.orders, reserve=at_cost.reserve))
 
 
-def _as_expected(market: Market, limits: ChargeLimits, sent: Submissions) -> Market:
-    """The market with the storage quantities that commitment counts on.
-
-    Orders that are not firm may be far out of the money, or beyond the charge in store, so they
-    count as a market without commitment would award them.
-    """
-    loose = [d for d, own in sent if not (own.firm or limits.tracked[d].all())]
-    if not loose:
-        return market
-    trial, devices = Auction(market, limits).clearing, np.concatenate(loose)
-    awards = replace(market.orders, sell_mw=trial.discharge_mw, buy_mw=trial.charge_mw, rises=())
-    return replace(market, orders=market.orders.replacing(devices, awards.of(devices)))
+def _as_published(orders: Orders, devices: Ints, ahead: Clearing) -> Orders:
+    """Rivals see the energy of a request, or of an order with steps, as limit orders for its
+    award. Everything else is published as it was sent."""
+    if not (isinstance(orders, DispatchRequest) or orders.rises):
+        return orders
+    margin = orders.margin if isinstance(orders, DispatchRequest) else _STEPS_MARGIN
+    price = ahead.lmp_usd_mwh[:, ahead.market.assets.stores.bus[devices]]
+    return replace(margin.orders(ahead.storage_mw[:, devices], price), reserve=orders.reserve)

@@ -16,7 +16,6 @@ from agents.information.observation import (
     Outcome,
     StorageObservation,
     ThermalObservation,
-    outcome_of,
     owners_orders,
 )
 from agents.information.public import PublicInformation
@@ -187,14 +186,20 @@ class StorageAgent(Owner[StorageStrategy]):
     def observe(self, public: PublicInformation) -> StorageObservation:
         """It expects everyone to repeat yesterday's offers and orders."""
         state, next_day = public.state, public.next_day
-        known = state.orders, self.devices, state.soc_mwh, public.expected_commitment
-        rules = state.dispatched, bool(self._products), public.mitigation
-        beliefs = Beliefs(public.market, next_day, *known, *rules)
+        beliefs = Beliefs(
+            posted=public.market,
+            next_day=next_day,
+            orders_tomorrow=state.orders,
+            devices=self.devices,
+            soc_mwh=state.soc_mwh,
+            expect_commitment=public.expected_commitment,
+            dispatched=state.dispatched,
+            reserves=bool(self._products),
+        )
         return StorageObservation(
             **self._sees(public),
             devices=tuple(self._specs),
             soc_mwh=state.soc_mwh[self.devices],
-            what_if=partial(outcome_of, beliefs, public.day),
             wind_tomorrow=next_day.wind,
             _beliefs=beliefs,
             settings=self.settings,

@@ -1,11 +1,11 @@
 """How storage owners arrive at their orders: once each, or by answering each other."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.information.observation import PlannedOrders, StorageObservation
+from agents.information.observation import PlannedCurves, PlannedOrders, StorageObservation
 from agents.owners import StorageAgent
 from agents.settings import RivalrySettings
 from markets.arrays import Floats
@@ -32,7 +32,7 @@ def collect_bids(
     bids = {agent.name: agent.bid(observations[agent.name]) for agent in agents}
     if not settings.iterate:
         return bids, None
-    players = [agent for agent in agents if not isinstance(bids[agent.name], DispatchRequest)]
+    players = [agent for agent in agents if _is_strategic(bids[agent.name])]
     if not players:
         return bids, Rivalry("converged", 1, {})
 
@@ -44,6 +44,9 @@ def collect_bids(
 
     def answer(player: StorageAgent) -> tuple[Orders, float]:
         seen = observations[player.name].assuming(orders=profile())
+        rivals = [(each.devices, bids[each.name]) for each in players if each is not player]
+        requests = [(own, bid) for own, bid in rivals if isinstance(bid, DispatchRequest)]
+        seen = replace(seen, _rivals=requests)
         better = player.bid(seen)
         return better, max(_payoff(seen, better) - _payoff(seen, bids[player.name]), 0.0)
 
@@ -65,6 +68,10 @@ def collect_bids(
     return bids, Rivalry("converged" if settled else status, rounds, gains)
 
 
+def _is_strategic(orders: Orders) -> bool:
+    return isinstance(orders, PlannedOrders) or not isinstance(orders, DispatchRequest)
+
+
 def _payoff(seen: StorageObservation, orders: Orders) -> float:
     """Today's profit as it would be settled, plus what the plan expects from tomorrow.
 
@@ -77,6 +84,10 @@ def _payoff(seen: StorageObservation, orders: Orders) -> float:
         stored = stores.stored_mwh(np.maximum(-net_mw, 0.0), np.maximum(net_mw, 0.0))
         return np.asarray(stored.sum(axis=0) * stores.discharge_efficiency)
 
+    if isinstance(orders, PlannedCurves):  # the ISO leaves it the planned charge
+        return (
+            seen._rehearsal.trial_usd(orders) + orders.plan.objective_usd - orders.plan.profit_usd
+        )
     outcome = seen.what_if(orders)
     payoff, unplanned = outcome.profit_usd, saleable_mwh(outcome.mw)
     if isinstance(orders, PlannedOrders):
@@ -90,5 +101,6 @@ def _payoff(seen: StorageObservation, orders: Orders) -> float:
 def _fingerprint(orders: Orders) -> bytes:
     sell_mw, sell, buy_mw, buy = (values.round(3) for values in orders.arrays())
     held = [values.round(3) for _, offer in sorted(orders.reserve.items()) for values in offer]
-    placed = [sell_mw, sell * (sell_mw > 0), buy_mw, buy * (buy_mw > 0), *held]
+    steps = [values.round(3) for rise in orders.rises for values in rise.arrays()]
+    placed = [sell_mw, sell * (sell_mw > 0), buy_mw, buy * (buy_mw > 0), *held, *steps]
     return bytes((np.array(placed) + 0.0).tobytes())

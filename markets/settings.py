@@ -1,7 +1,7 @@
 """The `[network]` and `[market]` tables of a configuration."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import (
@@ -15,7 +15,8 @@ from pydantic import (
 )
 
 from markets.arrays import HOURS, Bools, Ints
-from markets.system.case import Design
+
+Design: TypeAlias = Literal["case", "dissertation", "full"]
 
 
 class Settings(BaseModel):

@@ -96,13 +96,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.load = LoadAgent(self, case)
         self.wind = WindAgent(self, case, config.wind, config.seed, DiskCache())
         bought, mitigation = calendar.procurement, None
+        owners = [config.storage.of(device.owner) for device in case.storage]
+        trading = np.array([own.strategy != "none" for own in owners], dtype=bool)
         if config.market.mitigation != "none":
-            active = [config.storage.of(d.owner).strategy != "none" for d in case.storage]
-            mitigation = Mitigation(
-                config.market.mitigation, config.mitigation, np.array(active, bool)
-            )
-        market_rules = config.commitment, config.real_time, mitigation
-        self.iso = IsoAgent(self, calendar, *market_rules, self.wind)
+            holding = trading & np.array([own.reserves for own in owners], dtype=bool)
+            mitigation = Mitigation(config.market.mitigation, config.mitigation, trading, holding)
+        self.iso = IsoAgent(
+            self, calendar, config.commitment, config.real_time, mitigation, self.wind, trading
+        )
         self.thermal = [
             ThermalAgent(self, assets, name, strategy, config.seed)
             for name, strategy in self._strategies("thermal", thermal_strategies or {}, plugins)

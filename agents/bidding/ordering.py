@@ -83,10 +83,8 @@ class Ordering:
         position, problem, assets = self.position, self._problem, self._problem.today.assets
         energy = margin.orders(mw[:, position.devices], prices[:, position.devices])
         names = problem.today.reserves.names if problem.today.reserves and problem.reserves else ()
-        held_mw, wear_usd = (
-            each[:, position.reserves].reshape(len(mw), len(names), len(problem.devices))
-            for each in (np.where(mw > 1e-9, mw, 0.0), position.wear_usd[position.columns])
-        )
+        held_mw = self.by_product(np.where(mw > 1e-9, mw, 0.0))
+        wear_usd = self.by_product(position.wear_usd[position.columns])
         reserve = {n: ReserveOffer(held_mw[:, at], wear_usd[:, at]) for at, n in enumerate(names)}
         offered, most = np.maximum(mw[:, position.plants], 0), position.most_mw[:, position.plants]
         plant_mw = {
@@ -95,6 +93,23 @@ class Ordering:
             if (offered[:, at] < most[:, at]).any()
         }
         return replace(energy, reserve=reserve, plant_mw=plant_mw)
+
+    def by_product(self, values: Floats) -> Floats:
+        """(steps, products, devices): the reserves' part of a position, or of its prices."""
+        own, devices = values[:, self.position.reserves], len(self._problem.devices)
+        return own.reshape(len(own), own.shape[1] // devices, devices)
+
+    def end_of_day_mwh(self, mw: Floats) -> Floats:
+        """The charge that this position leaves. A day alone ends at its target."""
+        problem = self._problem
+        if not problem.tomorrow:
+            return problem.target_mwh
+        stores, own = problem.today.assets.stores, problem.devices
+        net_mw = np.zeros((len(mw), len(stores.bus)))
+        net_mw[:, own] = mw[:, self.position.devices]
+        stored_mwh = stores.stored_mwh(np.maximum(-net_mw, 0.0), np.maximum(net_mw, 0.0))
+        left_mwh = problem.morning_mwh + stored_mwh.sum(axis=0)[own]
+        return np.asarray(np.clip(left_mwh, stores.least_mwh[own], stores.energy_mwh[own]))
 
     def without_dust(self, mw: Floats) -> Floats:
         """The most of this position that the devices can deliver once its dust is dropped."""

@@ -1,5 +1,6 @@
 """How a price-maker keeps within a must-offer rule, where that pays. It is a heuristic."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from agents.bidding.problem import Plan
 from agents.information.beliefs import Beliefs
 from agents.settings import StorageOwnerSettings
 from markets.arrays import Floats
+from markets.formulation.orders import Orders
+from markets.operation.clearing import Clearing
 from markets.operation.settlement import Settlement
 
 _YIELDS = (0.2, 0.4, 0.6, 0.8, 0.95)  # of the way from its plan to what the ISO would make of it
@@ -16,6 +19,7 @@ _YIELDS = (0.2, 0.4, 0.6, 0.8, 0.95)  # of the way from its plan to what the ISO
 
 def within_the_rule(
     beliefs: Beliefs,
+    clear: Callable[[Orders], Clearing],
     ordering: Ordering,
     secured: tuple[Floats, Floats],
     plan: Plan,
@@ -28,7 +32,7 @@ def within_the_rule(
     )
 
     def outcome(mw: Floats, prices: Floats) -> tuple[float, Floats, bool]:
-        cleared = beliefs.clear(ordering.orders(mw, prices, settings.margin))
+        cleared = clear(ordering.orders(mw, prices, settings.margin))
         taken = bool(cleared.limits.tracked[beliefs.devices].any())
         # Energy and reserve yield together, or a step could be beyond the owner's connection.
         awarded_mw, held_mw = mw.copy(), cleared.reserve_mw[..., units[: len(beliefs.devices)]]

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from agents.bidding.problem import BiddingProblem
-from agents.information.public import NextDay
+from agents.information.day_ahead import Submissions
+from agents.information.next_day import NextDay
 from agents.settings import StorageOwnerSettings
 from markets.arrays import Bools, Floats, Ints
 from markets.formulation.market import Market
@@ -15,9 +16,6 @@ from markets.formulation.offers import Offers
 from markets.formulation.orders import Orders
 from markets.formulation.risk import Risk
 from markets.formulation.storage import ChargeLimits
-from markets.operation.auction import Auction
-from markets.operation.clearing import Clearing
-from markets.operation.mitigation import Mitigation
 from markets.operation.reachable_charge import reachable_mwh
 
 
@@ -31,7 +29,6 @@ class Beliefs:
     expect_commitment: Callable[[Offers], Bools | None]  # from the believed offers
     dispatched: Bools  # (devices,): those that the owner expects the ISO to dispatch today
     reserves: bool = False  # whether it offers them
-    mitigation: Mitigation | None = None
 
     @cached_property
     def plants(self) -> Ints:
@@ -45,14 +42,14 @@ class Beliefs:
         return self._with_rivals(market)
 
     def _with_rivals(self, market: Market) -> Market:
-        """Rivals that the ISO dispatches answer the owner's bid, and end the day as they began."""
+        """Rivals whose charge the ISO tracks offer at cost, and end the day as they began."""
         rivals = np.setdiff1d(np.flatnonzero(self.dispatched), self.devices)
         if not len(rivals):
             return market
-        soc, holding = self.soc_mwh[rivals], self.posted.orders.of(rivals).reserve.values()
+        soc, holding = self.soc_mwh[rivals], self.posted.orders.holding[rivals]
         limits = ChargeLimits.untracked(self.soc_mwh).tracking(rivals, soc, soc, soc)
-        reserves = any(offer.mw.any() for offer in holding)
-        return replace(market.dispatching(rivals, reserves), minded=limits)
+        market = market.dispatching(rivals[~holding]).dispatching(rivals[holding], reserves=True)
+        return replace(market, minded=limits)
 
     @property
     def rivals_tomorrow(self) -> Orders:
@@ -79,13 +76,8 @@ class Beliefs:
             self.today, self.devices, morning, morning, tomorrow, risk, self.plants, self.reserves
         )
 
-    def clear(self, orders: Orders, mitigating: bool = True) -> Clearing:
-        """Today, as the ISO would clear it with these orders from the owner."""
-        today, limits = self.today, self.today.minded or ChargeLimits.untracked(self.soc_mwh)
-        everyone = np.arange(len(self.soc_mwh))
-        market = today.receiving([(everyone, today.orders), (self.devices, orders)])
-        if self.mitigation and mitigating:
-            return self.mitigation.storage(market, limits, Auction(market, limits), Auction)[
-                0
-            ].clearing
-        return Auction(market, limits).clearing
+    def receiving(self, sent: Submissions) -> tuple[Market, ChargeLimits]:
+        """Today with these orders and no unit yet committed, and the limits on rivals' charge."""
+        today, everyone = self._with_rivals(self.posted), np.arange(len(self.soc_mwh))
+        market = replace(today, minded=None).receiving([(everyone, today.orders), *sent])
+        return market, today.minded or ChargeLimits.untracked(self.soc_mwh)

@@ -8,16 +8,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from agents.bidding import BiddingProblem, Plan, plan_exact, plan_fast
+from agents.bidding.offer_curve import OfferCurves, needs_curves
 from agents.bidding.ordering import Ordering
-from agents.bidding.taker import plan_taking_prices
+from agents.bidding.taker import outlook_taking_prices
 from agents.information.anticipation import within_the_rule
 from agents.information.beliefs import Beliefs
+from agents.information.day_ahead import Submissions
 from agents.information.public import PublicInformation
+from agents.information.rehearsal import Rehearsal
 from agents.settings import StorageOwnerSettings
 from markets.arrays import HOURS, Floats
 from markets.errors import InputError
 from markets.formulation.offers import Offers, daily_mean
 from markets.formulation.orders import DispatchRequest, Orders, checked_orders
+from markets.operation.look_ahead import RequestWithOutlook
 from markets.operation.settlement import Settlement
 from markets.operation.state import MarketState
 from markets.system.case import Generator, Plant, Storage
@@ -43,6 +47,13 @@ class PlannedOrders(Orders):
     beliefs: Beliefs  # on which it was made
 
     firm: ClassVar[bool] = True
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedCurves(PlannedOrders, DispatchRequest):
+    """A price-maker's offer of all that it has, at its own prices."""
+
+    firm: ClassVar[bool] = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,12 +97,33 @@ class ThermalObservation(Observation):
 class StorageObservation(Observation):
     devices: tuple[Storage, ...]
     soc_mwh: Floats  # (devices,), this morning
-    # Clears today with these orders, and with the orders that the owner expects from the rest.
-    what_if: Callable[[Orders], Outcome] = field(repr=False)
     # The kept scenarios of tomorrow's wind, (scenarios, 24, farms).
     wind_tomorrow: Callable[[], ScenarioSet] = field(repr=False)
     _beliefs: Beliefs = field(repr=False)
     settings: StorageOwnerSettings = field(default_factory=StorageOwnerSettings, repr=False)
+    _rivals: Submissions = field(default=(), repr=False)  # their requests, if it has seen them
+
+    def what_if(self, orders: Orders) -> Outcome:
+        """Clears today with these orders, and with the orders that the owner expects from the rest.
+
+        In a market with commitment, the units are committed again.
+        """
+        assets, plants = self._beliefs.posted.assets, [plant.name for plant in self.plants]
+        products = self._beliefs.posted.reserves
+        names = products.names if products else ()
+        checked = owners_orders(orders, list(self.devices), self.day, names, plants=plants)
+        cleared = self._rehearsal.clear(checked)
+        units = assets.first_storage + self._beliefs.devices
+        whole = np.append(units, len(assets.generators) + self._beliefs.plants)
+        return Outcome(
+            mw=cleared.injection_mw[:, units],
+            price_usd_mwh=cleared.lmp_usd_mwh[:, assets.unit_bus[units]],
+            profit_usd=float(Settlement(cleared).profit_usd[whole].sum()),
+        )
+
+    @cached_property
+    def _rehearsal(self) -> Rehearsal:
+        return Rehearsal(self._public, self._beliefs, self.dispatch_request(), self._rivals)
 
     @property
     def expected_multipliers(self) -> Floats:
@@ -129,7 +161,7 @@ class StorageObservation(Observation):
         elif multipliers is not None:
             posted = replace(posted, multipliers=np.array(multipliers, dtype=float))
         beliefs = replace(self._beliefs, posted=replace(posted, orders=orders or posted.orders))
-        return replace(self, _beliefs=beliefs, what_if=partial(outcome_of, beliefs, self.day))
+        return replace(self, _beliefs=beliefs)
 
     def daily_problem(self) -> BiddingProblem:
         """Today alone, ending at the devices' initial charge or as near as they can get."""
@@ -147,45 +179,59 @@ class StorageObservation(Observation):
         return plan_exact(problem, settings.exact, plan) if settings.engine == "exact" else plan
 
     def orders_for(self, problem: BiddingProblem, plan: Plan) -> Orders:
-        """Limit orders for a price-maker's plan."""
-        ordering, settings = Ordering(problem), self.settings
+        """A price-maker's orders for its plan.
+
+        Where the ISO commits units or buys reserves, they are curves that offer all the owner's
+        power and reserve. Elsewhere they are limit orders for the planned quantities.
+        """
+        ordering, settings, beliefs = Ordering(problem), self.settings, self._beliefs
         secured = ordering.secured(plan, settings.order_share)
-        if self._beliefs.mitigation:
-            secured, plan = within_the_rule(self._beliefs, ordering, secured, plan, settings)
-        return self._planned(ordering.orders(*secured, settings.margin), plan)
+        if needs_curves(beliefs.posted):
+            return self._curves(problem, ordering, secured, plan)
+        if self._public.mitigation:
+            clear = self._rehearsal.clear
+            secured, plan = within_the_rule(beliefs, clear, ordering, secured, plan, settings)
+        orders = ordering.orders(*secured, settings.margin)
+        return PlannedOrders(**vars(orders), plan=plan, beliefs=beliefs)
+
+    def _curves(
+        self,
+        problem: BiddingProblem,
+        ordering: Ordering,
+        secured: tuple[Floats, Floats],
+        plan: Plan,
+    ) -> Orders:
+        request = self.dispatch_request()
+        request = replace(request, end_of_day_mwh=ordering.end_of_day_mwh(secured[0]))
+        if not problem.reserves:
+            request = replace(request, reserve={})
+        curves = OfferCurves(
+            market=self._beliefs.posted,
+            at_cost=request,
+            planned=ordering.orders(*secured, self.settings.margin),
+            planned_usd_mwh=secured[1][:, ordering.position.devices],
+            planned_usd_mw=ordering.by_product(secured[1]),
+            mitigation=self._public.mitigation,
+        )
+        best = curves.best(self._rehearsal.trial_usd)
+        return PlannedCurves(**vars(best), plan=plan, beliefs=self._beliefs)
 
     def price_taking_orders(self, problem: BiddingProblem) -> Orders:
-        """Limit orders for the best plan at the prices of a look-ahead without the owner."""
-        plan, ordering = plan_taking_prices(problem), Ordering(problem)
-        mw = ordering.without_dust(ordering.planned_mw(plan))
-        mw[:, ordering.position.plants] = ordering.position.most_mw[:, ordering.position.plants]
-        return self._planned(ordering.orders(mw, ordering.prices(), self.settings.margin), plan)
+        """Offers all power and reserve at cost. The charge at midnight counts at what it would
+        earn at tomorrow's prices in this look-ahead, if the owner did not move them."""
+        if not problem.tomorrow:
+            return replace(self.dispatch_request(), end_of_day_mwh=problem.target_mwh)
+        window = problem.tomorrow[0].steps, self.settings.discount
+        request = replace(self.dispatch_request(), look_ahead=window)
+        return RequestWithOutlook(**vars(request), outlook=partial(outlook_taking_prices, problem))
 
-    def dispatch_request(self, look_ahead: bool = False) -> Orders:
+    def dispatch_request(self, look_ahead: bool = False) -> DispatchRequest:
         """Hands the devices to the ISO at their operating cost, for today or with a look-ahead."""
         settings, beliefs = self.settings, self._beliefs
         orders = beliefs.posted.dispatching(beliefs.devices, settings.reserves).orders
         orders = orders.of(beliefs.devices)
         window = (settings.lookahead_hours, settings.discount) if look_ahead else None
         return DispatchRequest(**vars(orders), look_ahead=window, margin=settings.margin)
-
-    def _planned(self, orders: Orders, plan: Plan) -> Orders:
-        return PlannedOrders(**vars(orders), plan=plan, beliefs=self._beliefs)
-
-
-def outcome_of(beliefs: Beliefs, day: int, orders: Orders) -> Outcome:
-    assets = beliefs.posted.assets
-    devices, units = (
-        [assets.storage[d] for d in beliefs.devices],
-        assets.first_storage + beliefs.devices,
-    )
-    products = beliefs.posted.reserves.names if beliefs.posted.reserves else ()
-    plants = [assets.renewables[at].name for at in beliefs.plants]
-    cleared = beliefs.clear(owners_orders(orders, devices, day, products, plants=plants))
-    prices = cleared.lmp_usd_mwh[:, assets.unit_bus[units]]
-    whole = np.append(units, len(assets.generators) + beliefs.plants)
-    profit_usd = float(Settlement(cleared).profit_usd[whole].sum())
-    return Outcome(cleared.injection_mw[:, units], prices, profit_usd)
 
 
 def owners_orders(

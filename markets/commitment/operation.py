@@ -64,9 +64,10 @@ class Operation:
         assets, stores = market.assets, market.assets.stores
         self._devices = own = np.flatnonzero([each in problem.storage for each in assets.storage])
         # Other devices keep to the problem's fixed injections, and may still hold reserve.
-        at_cost = Orders.idle(len(stores.bus), problem.hours)
-        at_cost = at_cost.replacing(own, Orders.at_cost(stores, problem.hours).of(own))
-        market = replace(market, orders=replace(at_cost, reserve=market.orders.reserve))
+        asked = Orders.at_cost(stores, problem.hours)
+        asked = replace(asked, rises=market.orders.rises).of(own)
+        orders = Orders.idle(len(stores.bus), problem.hours).replacing(own, asked)
+        market = replace(market, orders=replace(orders, reserve=market.orders.reserve))
         limits = ChargeLimits.untracked(stores.initial_soc_mwh).tracking(
             own, problem.morning_mwh, np.zeros(len(own)), stores.energy_mwh[own]
         )

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from markets.arrays import HOURS, Floats, Ints
+from markets.arrays import HOURS, Bools, Floats, Ints
 from markets.errors import InputError
 from markets.system.assets import Stores
 from markets.system.case import Storage
@@ -45,7 +45,7 @@ class Orders:
 
     @classmethod
     def idle(cls, devices: int, hours: int = HOURS) -> "Orders":
-        return cls(*np.zeros((4, hours, devices)))
+        return Orders(*np.zeros((4, hours, devices)))
 
     @classmethod
     def at_cost(cls, stores: Stores, hours: int = HOURS) -> "Orders":
@@ -90,6 +90,11 @@ class Orders:
 
     def arrays(self) -> list[Floats]:
         return [self.sell_mw, self.sell_usd_mwh, self.buy_mw, self.buy_usd_mwh]
+
+    @property
+    def holding(self) -> Bools:
+        """(devices,): those that offer any reserve."""
+        return np.asarray(self.reserve_arrays(list(self.reserve))[0].any(axis=(0, 1)))
 
     def reserve_arrays(self, products: Sequence[str]) -> tuple[Floats, Floats]:
         """Quantities and prices, each (hours, products, devices); zero where nothing is offered."""
@@ -156,10 +161,15 @@ class PriceMargin:
 
 @dataclass(frozen=True, eq=False)
 class DispatchRequest(Orders):
-    """Orders that hand the devices to the ISO, which then minds their charge."""
+    """Orders with which the ISO tracks the devices' charge.
+
+    Their prices come on top of the worth of that charge, which the auction finds. Without a
+    look-ahead, the day ends at `end_of_day_mwh`, or else at the devices' initial charge.
+    """
 
     look_ahead: tuple[int, float] | None  # hours of tomorrow, and their discount
     margin: PriceMargin  # of the limit orders as which the schedule is published
+    end_of_day_mwh: Floats | None = field(default=None, kw_only=True)  # (devices,)
 
 
 def checked_orders(

@@ -11,6 +11,7 @@ import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.formulation.market import Market
+from markets.formulation.orders import DispatchRequest
 from markets.formulation.risk import Risk
 from markets.lp.highs import Entries
 from markets.lp.program import Program
@@ -154,6 +155,13 @@ class Outlook:
         tomorrow = TonightValue(today, self.devices, cuts, self.risk)
         tomorrow.restart(self.morning_mwh)
         return tomorrow
+
+
+@dataclass(frozen=True, eq=False)
+class RequestWithOutlook(DispatchRequest):
+    """A request whose owner says what the charge at midnight is worth to it."""
+
+    outlook: Callable[[], Outlook]
 
 
 def converge(today: Program, tomorrows: Sequence[TonightValue]) -> tuple[Solution, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from markets.arrays import Bools, Floats, Ints
 from markets.formulation.market import Market
 from markets.formulation.offers import Offers
+from markets.formulation.orders import ReserveOffer
 from markets.formulation.storage import ChargeLimits
 from markets.operation.auction import Auction
 from markets.operation.clearing import Clearing
@@ -42,6 +43,7 @@ class Mitigation:
     rule: str  # "cap" or "conduct-impact"
     settings: MitigationSettings
     watched: Bools  # (devices,): those that are in the market, and so must offer
+    holding: Bools  # (devices,): those of them that must offer reserves too
 
     def clear(
         self, market: Market, limits: ChargeLimits, clear: Callable[[Market, ChargeLimits], C]
@@ -58,10 +60,50 @@ class Mitigation:
         result: C,
         clear: Callable[[Market, ChargeLimits], C],
     ) -> tuple[C, list[Mitigated]]:
-        """The must-offer rule: the ISO dispatches each device that held energy back in `result`."""
+        """The must-offer rule: the ISO takes all of each device's reserve within the limit on its
+        price, and dispatches each device that held energy back. `result` is without the rule."""
+        result, market, cases = self._reserves(market, result, lambda other: clear(other, limits))
         if held_back := self.withholding(result.clearing, limits):
             result = clear(*handed_over(market, limits, result.clearing, np.array(list(held_back))))
-        return result, list(held_back.values())
+        return result, [*cases, *held_back.values()]
+
+    def _reserves(
+        self, market: Market, result: C, clear: Callable[[Market], C]
+    ) -> tuple[C, Market, list[Mitigated]]:
+        """An offer of reserve fails if it is for less than the device has, or if its price is
+        beyond the limit on its wear. The auction itself adds what the device gives up for it."""
+        if market.reserves is None:
+            return result, market, []
+        names, every = market.reserves.names, np.arange(len(self.holding))
+        mw, asked = market.orders.reserve_arrays(names)
+        whole_mw, reference = market.dispatching(every, reserves=True).orders.reserve_arrays(names)
+        limit = self.limit_usd_mwh(reference)
+        dear, short = (mw > 0) & (asked > limit + _NOISE), mw < whole_mw - _NOISE
+        failing = (dear | short) & self.holding  # (hours, products, devices)
+        if not failing.any():
+            return result, market, []
+        standing = np.where(mw > 0, np.minimum(asked, limit), reference)
+        if self.rule == "conduct-impact":
+            standing = np.where(dear, reference, standing)
+        mw, standing = np.where(failing, (whole_mw, standing), (mw, asked))
+        offers = {name: ReserveOffer(mw[:, at], standing[:, at]) for at, name in enumerate(names)}
+        changed = replace(market, orders=replace(market.orders, reserve=offers))
+        other = clear(changed)
+        offered, replaced, first = result.clearing, other.clearing, market.assets.first_storage
+        withheld_mw = np.maximum(replaced.reserve_mw - offered.reserve_mw, 0.0)[..., first:]
+        failing &= dear | (withheld_mw > NEGLIGIBLE * market.assets.stores.power_mw)
+        if self.rule == "conduct-impact":
+            failing &= self._beyond(offered.reserve_usd_mw, replaced.reserve_usd_mw)[..., None]
+        if not failing.any():
+            return result, market, []
+        price = np.where(dear, asked, offered.reserve_usd_mw[..., None])
+        cases = []
+        for device in np.flatnonzero(failing.any(axis=(0, 1))):
+            own, name = failing[..., device], market.assets.storage[device].name
+            hours = own.any(axis=1)
+            paid, due = (np.where(own, usd[..., device], 0.0)[hours] for usd in (price, reference))
+            cases.append(self._case(name, paid, due, withheld_mw[..., device][own].sum()))
+        return other, changed, cases
 
     def limit_usd_mwh(self, reference: Floats) -> Floats:
         """The most that may be asked for what has this reference price."""
@@ -145,9 +187,12 @@ class Mitigation:
 
     def _raised(self, offered: Clearing, replaced: Clearing) -> Bools:
         """(hours, buses)"""
-        own, price = self.settings, replaced.lmp_usd_mwh
-        threshold = np.maximum(own.impact_share * np.abs(price), own.impact_usd_mwh)
-        return np.asarray(offered.lmp_usd_mwh - price > threshold + _NOISE)
+        return self._beyond(offered.lmp_usd_mwh, replaced.lmp_usd_mwh)
+
+    def _beyond(self, price: Floats, competitive: Floats) -> Bools:
+        own = self.settings
+        threshold = np.maximum(own.impact_share * np.abs(competitive), own.impact_usd_mwh)
+        return np.asarray(price - competitive > threshold + _NOISE)
 
     def _case(self, unit: str, asked: Floats, reference: Floats, withheld_mwh: float) -> Mitigated:
         """`asked` and `reference` have a row for each hour that failed."""
@@ -179,4 +224,6 @@ def _at_disposal(cleared: Clearing, limits: ChargeLimits) -> Bools:
     best = cleared.market.dispatching(np.arange(len(limits.tracked))).orders
     whole = (sent.sell_mw >= best.sell_mw) & (sent.buy_mw >= best.buy_mw)
     cheap = (sent.sell_usd_mwh <= best.sell_usd_mwh) & (sent.buy_usd_mwh >= best.buy_usd_mwh)
+    for rise in sent.rises:
+        cheap &= (rise.sell_usd_mwh == 0) & (rise.buy_usd_mwh == 0)
     return np.asarray(limits.tracked & (whole & cheap).all(axis=0))

@@ -34,10 +34,13 @@ def commit_fast(
     fixed = limits.least_tonight_mwh == limits.most_tonight_mwh
     tonight = np.where(fixed, limits.least_tonight_mwh, limits.morning_mwh)
     limits = replace(limits, least_tonight_mwh=tonight, most_tonight_mwh=tonight)
+    holding = np.flatnonzero(firm & orders.holding)  # reserve counts as far as the charge covers it
+    morning, capacity = limits.morning_mwh[holding], market.assets.stores.energy_mwh[holding]
+    limits = limits.tracking(holding, morning, np.zeros(len(holding)), capacity)
     try:
         found = dive(longer, limits, state.hours_on)
     except InfeasibleError:  # minimum down-times keep off the units that the charge would need
-        least = np.minimum(tonight, limits.morning_mwh)
+        least = np.minimum(limits.least_tonight_mwh, limits.morning_mwh)
         found = dive(longer, replace(limits, least_tonight_mwh=least), state.hours_on)
     return Commitment(
         found.on[: 1 + market.steps],

@@ -5,17 +5,16 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from math import inf
-from typing import Literal, TypeAlias, cast
+from typing import Literal, cast
 
 import numpy as np
 
 from markets.arrays import HOURS, Floats, protect
 from markets.errors import InputError
+from markets.settings import Design
 from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_mw
 from markets.system.grid import Grid
 from markets.system.schedule import Outage, Schedule
-
-Design: TypeAlias = Literal["case", "dissertation", "full"]
 
 # A minimum up-time of at most so many hours, and the notice that goes with it.
 _USUAL_NOTICE_H = ((2, 0.0), (4, 1.0), (7, 2.0), (inf, inf))

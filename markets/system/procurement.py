@@ -8,8 +8,8 @@ from pydantic import Field
 
 from markets.arrays import HOURS, Floats
 from markets.errors import InputError
-from markets.settings import Settings
-from markets.system.case import Case, Design, Reserve
+from markets.settings import Design, Settings
+from markets.system.case import Case, Reserve
 from markets.system.products import ReserveProducts
 from markets.system.validation import suggestion
 

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from agents.bidding.problem import BiddingProblem
 from agents.information.beliefs import Beliefs
+from agents.information.next_day import NextDay
 from agents.information.observation import USERS_PLAN
-from agents.information.public import NextDay
 from markets.arrays import HOURS, Bools, Floats, Ints
 from markets.commitment import hours_after, initial_hours
 from markets.errors import InputError

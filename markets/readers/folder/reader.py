@@ -32,10 +32,11 @@ from markets.readers.tabular.table import Table
 from markets.readers.tabular.time_columns import find_time
 from markets.readers.tabular.timeline import Timeline, read_timeline
 from markets.readers.toml import parse_toml
+from markets.settings import Design
 from markets.system import size_limits as limits
 from markets.system.actual_rules import RECORDED
 from markets.system.actuals import Recording, Series, hourly_means, resampled
-from markets.system.case import Case, Design, Reserve
+from markets.system.case import Case, Reserve
 from markets.system.grid import Grid
 from markets.system.unlimited import peak_demand_mw
 from markets.system.validation import refusal, suggestion

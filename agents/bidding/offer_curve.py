@@ -1,0 +1,121 @@
+"""A price-maker's bid as a curve: all that it has is for sale, and it chooses the prices.
+
+The search for those prices is a heuristic. Its first candidate is the offer at cost, and it leaves
+that only for a bid that earns more in a trial.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.formulation.market import Market
+from markets.formulation.orders import Orders, ReserveOffer
+from markets.operation.mitigation import Mitigation
+
+_UNDERCUT = 0.98  # of a rival's price, so that the owner is preferred to it
+_FIRST_MARKUP = 0.05  # on reserve, as a share of the median offer of energy
+_MARKUP_FACTOR = 2.0  # from one markup to the next
+_MOST_SETBACKS = 2  # markups in a row that may earn less than the best, before the search ends
+_ENERGY_MARKUPS = (1.0, 0.2)  # beyond the plan, as shares of the range of the planned prices
+_WORTH_WHILE = 0.01  # a markup must add this share of the profit; less is within a trial's error
+
+
+def needs_curves(market: Market) -> bool:
+    """Whether what storage does not offer makes the ISO commit more units, or buy other reserve."""
+    return market.settings.commitment != "none" or market.reserves is not None
+
+
+@dataclass(frozen=True, eq=False)
+class OfferCurves:
+    """The bids among which an owner chooses."""
+
+    market: Market
+    at_cost: Orders  # all of the owner's power and reserves
+    planned: Orders  # the quantities of its plan
+    planned_usd_mwh: Floats  # (hours, devices): the prices that the plan expects
+    planned_usd_mw: Floats  # (hours, products, devices)
+    mitigation: Mitigation | None
+
+    def best(self, profit_usd: Callable[[Orders], float]) -> Orders:
+        """The bid that earns most by this measure."""
+        best = self._bid(self._reserve_at_cost(), energy_markup_usd_mwh=0.0)
+        best_usd = profit_usd(best)
+        least_gain_usd = _WORTH_WHILE * abs(best_usd) + 1e-6
+
+        def consider(bid: Orders) -> bool:
+            nonlocal best, best_usd
+            usd = profit_usd(bid)
+            better = usd > best_usd + least_gain_usd
+            if better:
+                best, best_usd = bid, usd
+            return better
+
+        if self.at_cost.reserve:
+            setbacks = 0
+            for prices in self._reserve_ladder():
+                setbacks = 0 if consider(self._bid(prices, 0.0)) else setbacks + 1
+                if setbacks == _MOST_SETBACKS:
+                    break
+            consider(self._bid(_UNDERCUT * self.planned_usd_mw, self._price_range_usd_mwh))
+        reserve_usd_mw = best.reserve_arrays(self._products)[1]
+        for share in _ENERGY_MARKUPS:
+            consider(self._bid(reserve_usd_mw, share * self._price_range_usd_mwh))
+        return best
+
+    @property
+    def _products(self) -> tuple[str, ...]:
+        return tuple(self.at_cost.reserve)
+
+    @property
+    def _price_range_usd_mwh(self) -> float:
+        """With this markup, no trade beyond the plan pays at the planned prices."""
+        return float(np.ptp(self.planned_usd_mwh) + _FIRST_MARKUP * self._usual_usd_mwh)
+
+    @property
+    def _usual_usd_mwh(self) -> float:
+        offers = np.abs(self.market.offer_usd_mwh)
+        return float(np.median(offers[offers > 0])) if offers.any() else 1.0
+
+    @cached_property
+    def _most_usd_mw(self) -> Floats:
+        """(hours, products, devices): the most that the ISO would pay, or let it ask."""
+        most_usd_mw = np.zeros_like(self._reserve_at_cost())
+        if self.market.reserves and self._products:
+            most_usd_mw += _UNDERCUT * self.market.reserves.shortfall_usd_mw[:, None]
+        if self.mitigation is None:
+            return most_usd_mw
+        return np.minimum(most_usd_mw, self.mitigation.limit_usd_mwh(self._reserve_at_cost()))
+
+    def _reserve_at_cost(self) -> Floats:
+        return self.at_cost.reserve_arrays(self._products)[1]
+
+    def _reserve_ladder(self) -> Iterator[Floats]:
+        """Rising prices, (products, 1). Each lies just under what a generator asks, if the room
+        that the generator needs for the reserve costs so much."""
+        products = self.market.reserves
+        assert products
+        markup = _FIRST_MARKUP * self._usual_usd_mwh
+        while True:
+            rival_usd_mw = products.thermal_usd_mw + markup * products.up
+            yield _UNDERCUT * rival_usd_mw[:, None]
+            if (markup >= self._most_usd_mw).all():
+                return
+            markup *= _MARKUP_FACTOR
+
+    def _bid(self, reserve_usd_mw: Floats, energy_markup_usd_mwh: float) -> Orders:
+        """The planned energy at cost and the rest at a markup, with all reserve at these prices."""
+        cost_usd_mw = self._reserve_at_cost()
+        asked = np.maximum(np.minimum(reserve_usd_mw, self._most_usd_mw), cost_usd_mw)
+        reserve = {
+            name: ReserveOffer(offer.mw, asked[:, index])
+            for index, (name, offer) in enumerate(self.at_cost.reserve.items())
+        }
+        if not energy_markup_usd_mwh:
+            return replace(self.at_cost, reserve=reserve)
+        markup = np.full_like(self.planned.sell_mw, energy_markup_usd_mwh)
+        beyond_plan = Orders(self.planned.sell_mw, markup, self.planned.buy_mw, markup)
+        plant_mw = self.planned.plant_mw
+        return replace(self.at_cost, reserve=reserve, rises=(beyond_plan,), plant_mw=plant_mw)

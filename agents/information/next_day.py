@@ -1,0 +1,40 @@
+"""What is known of tomorrow on the morning of today."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markets.formulation.market import Market
+from markets.formulation.offers import Offers
+from markets.formulation.orders import Orders
+from scenarios import ScenarioSet
+
+
+@dataclass(frozen=True, eq=False)
+class NextDay:
+    """Tomorrow's network, load and certain plants. Its wind is known only by the scenarios."""
+
+    market: Market  # with NaN for the wind
+    wind: Callable[[], ScenarioSet]
+
+    @classmethod
+    def hiding_wind(cls, tomorrow: Market, wind: Callable[[], ScenarioSet]) -> "NextDay":
+        """Its first hour has no ramp limit, since today's last output is not yet known."""
+        available_mw = tomorrow.available_mw.copy()
+        available_mw[:, : len(tomorrow.assets.farms)] = np.nan
+        return cls(replace(tomorrow, available_mw=available_mw), wind)
+
+    def markets(self, offers: Offers, orders: Orders, hours: int) -> tuple[Market, ...]:
+        """The first hours of tomorrow, once for each scenario. They are for energy alone: with no
+        unit committed yet, reserve would seem free."""
+        base, scenarios = (
+            self.market.offering(offers),
+            self.market.in_service_mw(self.wind().values),
+        )
+        plants = base.available_mw[:, scenarios.shape[2] :]
+        orders = Orders(*orders.first(hours).arrays())
+        window = replace(base, load_mw=base.load_mw[:hours], orders=orders, reserves=None)
+        return tuple(
+            replace(window, available_mw=np.hstack([wind, plants])[:hours]) for wind in scenarios
+        )
