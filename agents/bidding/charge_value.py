@@ -1,11 +1,12 @@
 """What a stored MWh is worth in each hour, to an owner that has already sold a day ahead.
 
 It is a heuristic: a backward recursion over the charge, which expects the day-ahead prices to come
-true, and to move against whoever leaves its position.
+true, and to move against whoever leaves its position. It adds the chance of a shortage.
 """
 
 import numpy as np
 
+from agents.bidding.scarcity import shortage_usd
 from markets.arrays import Floats, Ints
 from markets.formulation.orders import PriceMargin
 from markets.formulation.wear import DEPTHS, rises_usd_mwh
@@ -36,7 +37,8 @@ def charge_values(ahead: Clearing, devices: Ints, margin: PriceMargin) -> Floats
     sold = np.maximum(
         (usual - stores.wear_usd(0.0, 1.0)) * stores.discharge_efficiency - deep_usd, 0
     )
-    values = [np.where(beyond < 0, np.maximum(bought, sold), sold) * beyond]
+    at_risk_usd = shortage_usd(ahead, devices, soc[:, 0])
+    values = [np.where(beyond < 0, np.maximum(bought, sold), sold) * beyond - at_risk_usd[-1]]
     for hour in reversed(range(len(price))):
         out_mw, in_mw = (mw[hour, devices] for mw in ahead.market.storage_limits_mw)
         wanted = np.vstack(
@@ -53,7 +55,8 @@ def charge_values(ahead: Clearing, devices: Ints, margin: PriceMargin) -> Floats
         below = np.minimum(after // size_mwh, SLICES - 1).astype(np.intp)
         low, high = values[-1][below, own], values[-1][below + 1, own]
         later = low + (after / size_mwh - below) * (high - low)
-        values.append((gain - stores.wear_usd(charge, discharge) + later).max(axis=1))
+        best = (gain - stores.wear_usd(charge, discharge) + later).max(axis=1)
+        values.append(best - at_risk_usd[hour])
     slopes = np.diff(values[::-1], axis=1) / size_mwh
     return -np.sort(-slopes.transpose(0, 2, 1), axis=2)
 

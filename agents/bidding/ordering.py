@@ -57,7 +57,8 @@ class Ordering:
         position, plants = self.position, self.position.plants
         planned = self.planned_mw(plan)
         mw = share * planned
-        prices, slip_usd = self.prices(mw), _SLIP_SHARE * abs(plan.profit_usd) + _SLIP_USD
+        least_usd = _SLIP_USD * position.market.scale
+        prices, slip_usd = self.prices(mw), _SLIP_SHARE * abs(plan.profit_usd) + least_usd
         # Dropping dust can tip an hour over its price step, so the second try keeps further off.
         for tidy in (self.without_dust(share**power * planned) for power in (1, 5)):
             if np.array_equal(tidy, mw):
@@ -74,7 +75,7 @@ class Ordering:
             opened = mw.copy()
             opened[:, plants] = np.where(freely, most, mw[:, plants])
             met = self.prices(opened)
-            if np.vdot(met, opened) >= np.vdot(prices, mw) - _SLIP_USD:
+            if np.vdot(met, opened) >= np.vdot(prices, mw) - least_usd:
                 mw, prices = opened, met
         return mw, prices
 
@@ -114,7 +115,9 @@ class Ordering:
     def without_dust(self, mw: Floats) -> Floats:
         """The most of this position that the devices can deliver once its dust is dropped."""
         position = self.position
-        dust = np.abs(mw) < np.minimum(DUST_MW, DUST_SHARE * position.most_mw)
+        dust = np.abs(mw) < np.minimum(
+            DUST_MW * position.market.scale, DUST_SHARE * position.most_mw
+        )
         dust[:, position.plants] = False
         if np.abs(mw[dust]).max(initial=0.0) < 1e-9:
             return mw

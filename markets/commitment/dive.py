@@ -78,7 +78,7 @@ def dive(
     units = units_of(market, hours_on)
     whole = tightened(relaxation(market, limits, units, must, may))
     place = np.argsort(np.argsort([generator.name for generator in market.generators]))
-    tie_usd = _tie_usd(place, market.steps)
+    tie_usd = market.assets.scale * _tie_usd(place, market.steps)
     whole.cost[whole.at.columns("on")] += tie_usd
     program, relaxed, bound_usd = _relax(whole, _likely(market, units, whole, place))
     solution = _round(program, relaxed, place)

@@ -64,7 +64,7 @@ class Market:
 
     @cached_property
     def window(self) -> Window:
-        return Window(self.steps, self.step_h, self.start_h)
+        return Window(self.steps, self.step_h, self.start_h, self.assets.scale)
 
     @cached_property
     def hours(self) -> Ints:

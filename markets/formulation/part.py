@@ -17,6 +17,7 @@ class Window:
     steps: int
     step_h: float = 1.0
     start_h: float = 0.0  # from the start of day 0
+    scale: float = 1.0  # of the case; see `Assets.scale`
 
     @property
     def hours(self) -> float:
@@ -47,6 +48,7 @@ class Part(Protocol):
 def compose(window: Window, parts: Sequence[Part]) -> Staircase:
     shapes = tuple((type(part), part.shape) for part in parts)
     lp = Staircase.blank(_layout(_Recipe(window.step_h, shapes, parts)), window.steps)
+    lp.scale = window.scale
     for part in parts:
         part.fill(lp, window)
     return lp

@@ -53,6 +53,7 @@ class Staircase:
     row_lower: Floats  # (steps, rows)
     row_upper: Floats
     pair_limits: PairLimits | None = None
+    scale: float = 1.0  # of its values and its objective, which tolerances on them follow
 
     @classmethod
     def blank(cls, at: Layout, steps: int) -> "Staircase":
@@ -64,7 +65,7 @@ class Staircase:
     def copy(self) -> "Staircase":
         arrays = (self.cost, self.lower, self.upper, self.row_lower, self.row_upper)
         cost, lower, upper, least, most = (each.copy() for each in arrays)
-        return Staircase(self.at, cost, lower, upper, least, most, self.pair_limits)
+        return Staircase(self.at, cost, lower, upper, least, most, self.pair_limits, self.scale)
 
     def offer(
         self, name: str, lower: Floats | float, upper: Floats | float, cost: Floats | float = 0.0

@@ -13,7 +13,7 @@ from markets.lp.nearest import Matrix, nearest, undetermined
 from markets.lp.pairs import NO_PAIRS, Pairs
 from markets.lp.staircase import Solution, Staircase
 
-_EQUAL = 1e-6  # costs that differ by less are a tie, and a value this near to a bound is on it
+_EQUAL = 1e-6  # costs that differ by less are a tie
 _UNBOUNDED = 1e3  # stands for the range of a column that has no bound
 _RELUCTANCE = 10.0  # in ranges: so far beyond zero is the target of a reluctant column
 _SHADOW = 1e4  # so far beyond zero is the target of a limit's dual
@@ -43,7 +43,7 @@ class _Rows:
                 (lp.row_upper, pairs.upper),
             )
         )
-        return _room(lower - now, upper - now)
+        return _room(lower - now, upper - now, _near(lp))
 
     def matrix(self, columns: Bools) -> Matrix:
         """On the marked columns, in their flat order."""
@@ -57,8 +57,13 @@ class _Rows:
         return Matrix(row, flat.searchsorted(column), value, shape).only(np.abs(value) > 1e-9)
 
 
-def _room(down: Floats, up: Floats) -> tuple[Floats, Floats]:
-    return np.where(down > -_EQUAL, 0.0, down), np.where(up < _EQUAL, 0.0, up)
+def _near(lp: Staircase) -> float:
+    """A value this near to a bound is on it. The solver is no more exact on a small case."""
+    return _EQUAL * max(lp.scale, 1.0)
+
+
+def _room(down: Floats, up: Floats, near: float = _EQUAL) -> tuple[Floats, Floats]:
+    return np.where(down > -near, 0.0, down), np.where(up < near, 0.0, up)
 
 
 class Ties:
@@ -69,15 +74,15 @@ class Ties:
 
     def __init__(self, lp: Staircase, solution: Solution, held: Bools) -> None:
         self._lp, self._solution, self._held = lp, solution, held
-        activity = lp.at.coefficients.activity(solution.x)
-        self._reached = (activity < lp.row_lower + _EQUAL) | (activity > lp.row_upper - _EQUAL)
+        activity, near = lp.at.coefficients.activity(solution.x), _near(lp)
+        self._reached = (activity < lp.row_lower + near) | (activity > lp.row_upper - near)
         rows, pairs, own = np.flatnonzero(self._reached), NO_PAIRS, solution.duals
         pair_duals = np.zeros(0)
         if lp.pair_limits is not None:
             solution.pairs.add_duals(-solution.pair_duals, own := own.copy())
             priced = solution.pair_duals != 0
             pairs = solution.pairs[priced]
-            pairs += lp.pair_limits.reached(activity, _EQUAL).without(pairs)
+            pairs += lp.pair_limits.reached(activity, near).without(pairs)
             pair_duals = np.append(solution.pair_duals[priced], np.zeros(len(pairs) - priced.sum()))
         self._tight = _Rows(lp, activity, rows, pairs)
         self._duals = np.append(own.ravel()[rows], pair_duals)
@@ -94,10 +99,12 @@ class Ties:
         if not tied.any():
             return solution.x
         lower, upper, now = lp.lower[tied], lp.upper[tied], solution.x[tied]
-        size = np.where(np.isfinite(upper - lower), upper - lower, _UNBOUNDED)
+        size = np.where(np.isfinite(upper - lower), upper - lower, _UNBOUNDED * lp.scale)
         beyond = np.where(reluctant[tied], np.where(upper > 0, -_RELUCTANCE, _RELUCTANCE), 0.0)
         target = np.clip(0.0, lower, upper) + beyond * size - now
-        x, bounds = solution.x.copy(), _room(lower - now, upper - now)
+        x, scale, slack = solution.x.copy(), lp.scale, _near(lp) / 10
+        fall, rise = _room(lower - now, upper - now, _near(lp))
+        in_units = (fall / scale, rise / scale), target / scale, size / scale
         # The dense rows and the pairs join only once they are violated.
         further, pairs = lp.in_force & ~lp.at.coefficients.is_dense & ~self._reached, NO_PAIRS
         own = len(tight.rows)
@@ -107,14 +114,15 @@ class Ties:
             least, most = shown.room()
             fixed = len(rows) - own + np.flatnonzero(priced)
             least[fixed] = most[fixed] = 0.0
-            found = now + nearest(shown.matrix(tied), (least, most), bounds, target, size)
-            x[tied] = found.round(9).clip(lower, upper) + 0.0  # the rest is the search's noise
+            move = nearest(shown.matrix(tied), (least / scale, most / scale), *in_units)
+            found = (now / scale + move).round(9) * scale  # the rest is the search's noise
+            x[tied] = found.clip(lower, upper) + 0.0
             moved = lp.at.coefficients.activity(x)
-            broken = (moved < lp.row_lower - _EQUAL / 10) | (moved > lp.row_upper + _EQUAL / 10)
+            broken = (moved < lp.row_lower - slack) | (moved > lp.row_upper + slack)
             broken &= ~(further | self._reached)
             new = NO_PAIRS
             if lp.pair_limits is not None:
-                new = lp.pair_limits.violated(moved, _EQUAL / 10).without(shown.pairs)
+                new = lp.pair_limits.violated(moved, slack).without(shown.pairs)
             if not (broken.any() or len(new)):
                 return x
             further, pairs = further | broken, pairs + new
@@ -125,8 +133,8 @@ class Ties:
         If some rows are `wanted`, and no tie concerns those or a pair, nothing is changed.
         """
         lp, solution, held = self._lp, self._solution, self._held
-        falls = (solution.x > lp.lower + _EQUAL) | held
-        rises = (solution.x < lp.upper - _EQUAL) | held
+        falls = (solution.x > lp.lower + _near(lp)) | held
+        rises = (solution.x < lp.upper - _near(lp)) | held
         free = undetermined(self._tight.matrix(falls & rises).transposed())
         rows, now, movable = self._tight[free], self._duals[free], falls | rises
         concerned = len(rows.rows) if wanted is None else wanted.ravel()[rows.rows].sum()

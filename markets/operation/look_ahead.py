@@ -169,6 +169,6 @@ def converge(today: Program, tomorrows: Sequence[TonightValue]) -> tuple[Solutio
     for _ in range(ROUND_LIMIT):
         solution = today.solve()
         gap = sum(tomorrow.refine(solution) for tomorrow in tomorrows)
-        if gap <= _TOLERANCE_USD:
+        if gap <= _TOLERANCE_USD * today.lp.scale:
             return solution, 0.0
     return solution, gap

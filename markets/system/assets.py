@@ -150,6 +150,8 @@ class Assets:
         for account, units in enumerate(self.accounts.values()):
             self.unit_account[units] = account
         self.load_bus: Ints = np.flatnonzero(case.load_mw.max(axis=0) > 0)
+        self.scale = _scale(self.unit_capacity_mw)
+        self.forecasts_err = case.has_actuals
 
     def plants_with(self, devices: Ints) -> Ints:
         """The farms and plants that are bid together with one owner's devices: its own, and any
@@ -158,3 +160,13 @@ class Assets:
         shared = members[:, self.first_storage + devices].any(axis=1) @ members
         pairs = zip(self.renewables, shared[len(self.generators) :], strict=False)
         return np.flatnonzero([plant.owner == owner or behind for plant, behind in pairs])
+
+
+def _scale(capacity_mw: Floats) -> float:
+    """The power of ten by which a typical unit is larger than one of 100 MW.
+
+    Tolerances on MW and on dollars are written for such units, and are multiplied by this.
+    """
+    if not capacity_mw.any():
+        return 1.0
+    return float(10 ** np.round(np.log10(np.median(capacity_mw[capacity_mw > 0]) / 100)))

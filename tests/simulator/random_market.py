@@ -123,3 +123,37 @@ def _settings(draw, case):
             "grid_charging": draw.chance(0.5),
         }
     return settings
+
+
+def scaled(case, settings, factor):
+    """With every MW, and every cost of a start or of an hour on, times `factor`."""
+
+    def times(thing, *names):
+        values = {name: getattr(thing, name) for name in names}
+        return replace(thing, **{name: grown(value) for name, value in values.items()})
+
+    def grown(value):
+        if isinstance(value, tuple):
+            return tuple(map(grown, value))
+        return None if value is None else value * factor
+
+    def generator(unit):
+        sizes = ["block_mw", "ramp_up_mw_h", "ramp_down_mw_h", "initial_mw", "no_load_mmbtu_h"]
+        data = unit.commitment and times(unit.commitment, "pmin_mw", "no_load_usd_h", "startup_usd")
+        return replace(times(unit, *sizes), commitment=data)
+
+    charges = ["power_mw", "energy_mwh", "initial_soc_mwh", "min_soc_mwh"]
+    case = replace(
+        times(case, "load_mw", "wind_mw", "wind_actual_mw"),
+        grid=replace(case.grid, lines=tuple(times(line, "rating_mw") for line in case.grid.lines)),
+        generators=tuple(map(generator, case.generators)),
+        storage=tuple(times(device, *charges) for device in case.storage),
+        farms=tuple(times(farm, "capacity_mw") for farm in case.farms),
+        reserves=tuple(times(product, "requirement_mw") for product in case.reserves),
+        actuals=tuple(times(recording, "mw") for recording in case.actuals),
+        unit_limits=case.unit_limits and times(case.unit_limits, "values"),
+        line_ratings=case.line_ratings and times(case.line_ratings, "values"),
+    )
+    if site := settings.get("connections.site"):
+        settings = settings | {"connections.site": site | {"limit_mw": site["limit_mw"] * factor}}
+    return case, settings
