@@ -59,7 +59,7 @@ class DayAheadMarket:
         method = market.settings.commitment
         assert method != "none"
         if method == "fast":
-            return commit_fast(market, self.next_day.market, self.state, limits)
+            return commit_fast(market, self.next_day.market, self.state.hours_on, limits)
         if self.with_wind is None:
             return commit_market(market, self.state, limits, self.settings)
         with_wind = partial(self.with_wind, method)

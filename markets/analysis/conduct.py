@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from markets.analysis.rerun import Recommitment, Rerun, auctioned
 from markets.arrays import Bools, Floats, Ints
+from markets.formulation.market import Market
 from markets.formulation.offers import Offers
 from markets.formulation.risk import tail_weights
+from markets.formulation.storage import ChargeLimits
 from markets.lp.program import Program
-from markets.operation.auction import Auction
 from markets.operation.clearing import Clearing, read_clearing
 from markets.operation.directions import opposed
 from markets.operation.tie_rule import TieRule
@@ -45,34 +47,56 @@ def holdings(assets: Assets) -> list[Holding]:
 
 
 class Counterfactuals:
-    """Clears a day again for one owner at a time. Rivals' orders and the commitment stay."""
+    """Runs a day ahead again for one owner at a time, while its rivals' offers stay.
 
-    def __init__(self, actual: Clearing) -> None:
-        self._actual = actual
+    With `recommit`, the units are committed again each time.
+    """
+
+    def __init__(self, actual: Clearing, recommit: Recommitment | None = None) -> None:
+        self._actual, self._recommit = actual, recommit
+        self._market = actual.market
+        if recommit:  # with the orders as they were sent, before the auction shut any direction
+            self._market = replace(actual.market, orders=actual.submitted)
+            self._market = self._market.pricing_wear(np.flatnonzero(actual.limits.tracked))
         self.inexact = 0  # clearings whose search for storage's directions hit its limit
 
     def conduct(self, holding: Holding) -> tuple[dict[str, Floats], Floats]:
         """What the owner's behaviour changed, each (hours,), all of which add up over hours; and
         what it added to the cost of each bus's load."""
-        competitive = self.competitive(holding)
-        actual = competitive if competitive is self._actual else self._repriced
-        rise = actual.lmp_usd_mwh - competitive.lmp_usd_mwh
-        by_bus = (np.maximum(actual.market.load_mw, 0.0) * rise).sum(axis=0)
+        if (competitive := self.competitive(holding)) is None:
+            actual = competitive = Rerun(self._actual)
+        else:
+            actual = self._as_it_was
+        by_bus = (actual.load_usd - competitive.load_usd).sum(axis=0)
         return _changes(actual, competitive, holding), by_bus
 
-    def potential_usd(self, holding: Holding) -> float:
-        """The most that one of `MARKUPS` on all its generators earns it over offers at cost."""
-        if not self._could_run(holding.generators).any():
-            return 0.0
-        profits, program, actual = [], self._program.copy(), self._actual
-        for multiplier in (1.0, *MARKUPS):
-            market = actual.market.offering(Offers(multiplier), holding.generators)
-            program.set_cost(program.at.columns("block"), market.offer_usd_mwh)
-            solution = TieRule().prices(program, program.solve())
-            profits.append(
-                _profit_usd(read_clearing(market, actual.limits, solution), holding).sum()
-            )
-        return float(max(profits) - profits[0])
+    def best_markup(self, holding: Holding) -> tuple[float, float]:
+        """The one of `MARKUPS` on all its generators that earns it most, and its gain over offers
+        at cost. It is 1 if none gains."""
+        own = holding.generators
+        if not self._could_run(own).any():
+            return 1.0, 0.0
+        at_cost_usd = _profit_usd(self._marked_up(own, 1.0), holding).sum()
+        best, best_usd = 1.0, 0.0
+        for multiplier in MARKUPS:
+            rerun = self._marked_up(own, multiplier)
+            gain_usd = float(_profit_usd(rerun, holding).sum() - at_cost_usd)
+            if gain_usd > best_usd + _NOISE:
+                best, best_usd = multiplier, gain_usd
+            if not rerun.clearing.output_mw[:, own].any():  # it is priced out already
+                break
+        return best, best_usd
+
+    def _marked_up(self, generators: Ints, multiplier: float) -> Rerun:
+        market = self._market.offering(Offers(multiplier), generators)
+        if self._recommit:
+            same = np.array_equal(market.offer_usd_mwh, self._market.offer_usd_mwh)
+            unchanged = same and not self._withholds(generators)
+            return self._as_it_was if unchanged else self._run(market, self._actual.limits)
+        program = self._trial_program
+        program.set_cost(program.at.columns("block"), market.offer_usd_mwh)
+        solution = TieRule().prices(program, program.solve())
+        return Rerun(read_clearing(market, self._actual.limits, solution))
 
     def behind(self, holding: Holding) -> Bools:
         """(hours, lines): those that bind, and so raise the price at one of the owner's buses."""
@@ -93,56 +117,72 @@ class Counterfactuals:
         signed = (shadow * np.sign(actual.flow_mw[:, : network.lines]))[:, lines, None]
         return lines, signed * (centre[:, :, None] - factors) > 0.01
 
-    def competitive(self, holding: Holding) -> Clearing:
+    def competitive(self, holding: Holding) -> Rerun | None:
         """With its generators offered at cost, and its storage dispatched by the ISO from the same
-        morning charge to the same final one."""
+        morning charge to the same final one. None if that would change nothing."""
         actual, devices = self._actual, holding.devices
-        market, limits = actual.market.offering(Offers(), holding.generators), actual.limits
+        market, limits = self._market.offering(Offers(), holding.generators), actual.limits
+        withholds = self._withholds(holding.generators)
         if market.plant_offer_mw is not None and len(holding.renewables):
             offered_mw = market.plant_offer_mw.copy()
+            withholds |= bool(np.isfinite(offered_mw[:, holding.renewables]).any())
             offered_mw[:, holding.renewables] = np.inf
             market = replace(market, plant_offer_mw=offered_mw)
         if not self._dispatched_at_cost(devices):
             tonight = actual.soc_mwh[-1, devices]
-            market = market.dispatching(
-                devices, reserves=bool(actual.market.orders.of(devices).reserve)
-            )
+            market = market.dispatching(devices, bool(actual.submitted.holding[devices].any()))
             limits = limits.tracking(devices, limits.morning_mwh[devices], tonight, tonight)
-        elif self._withholds(holding.generators):
-            pass  # its limits change too, so the day is cleared afresh
-        elif self._offers_do_not_matter(holding.generators):
-            return actual
-        else:
+        elif not withholds and self._offers_do_not_matter(holding.generators):
+            return None
+        elif not withholds and not self._recommit:  # only costs change, so a warm solve will do
             program = self._program.copy()
             program.set_cost(program.at.columns("block"), market.offer_usd_mwh)
             solution = TieRule()(program, program.solve())
             cleared = read_clearing(market, limits, solution)
             if not (cleared.undeliverable.any() or opposed(solution).any()):
-                return cleared
-        auction = Auction(market, limits)
-        self.inexact += any(each.kind.endswith("_limit") for each in auction.interventions)
-        return auction.clearing
+                return Rerun(cleared)
+        return self._run(market, limits)
+
+    def _run(self, market: Market, limits: ChargeLimits) -> Rerun:
+        rerun = (self._recommit or auctioned)(market, limits)
+        self.inexact += rerun.inexact
+        return rerun
 
     @cached_property
     def _program(self) -> Program:
-        program = self._actual.market.program(self._actual.limits)
+        program = self._market.program(self._actual.limits)
         program.solve()
         return program
 
     @cached_property
-    def _repriced(self) -> Clearing:
-        """At the prices that the tie rule picks now. A run of format 1 may hold others that fit
-        as well, and the choice among them would be charged to every owner."""
+    def _trial_program(self) -> Program:
+        return self._program.copy()
+
+    @cached_property
+    def _as_it_was(self) -> Rerun:
+        """By the same procedure as the others. A stored run may hold other prices that fit as
+        well, or another commitment, and that difference would be charged to every owner."""
+        if self._recommit:
+            return self._run(self._market, self._actual.limits)
         solution = TieRule().prices(self._program, self._program.solve())
-        return replace(self._actual, lmp_usd_mwh=self._actual.market.prices(solution))
+        return Rerun(replace(self._actual, lmp_usd_mwh=self._market.prices(solution)))
 
     def _dispatched_at_cost(self, devices: Ints) -> bool:
-        limits, market = self._actual.limits, self._actual.market
+        limits, market = self._actual.limits, self._market
         orders, cost = market.orders.of(devices), market.assets.stores.cost_usd_mwh[devices]
         held = limits.tracked & (limits.least_tonight_mwh == limits.most_tonight_mwh)
         selling = (orders.sell_mw == 0) | (orders.sell_usd_mwh == cost)
         buying = (orders.buy_mw == 0) | (orders.buy_usd_mwh == -cost)
-        return bool(held[devices].all() and selling.all() and buying.all())
+        steps = any(rise.sell_usd_mwh.any() or rise.buy_usd_mwh.any() for rise in orders.rises)
+        if steps or not (held[devices].all() and selling.all() and buying.all()):
+            return False
+        if not (market.reserves and orders.holding.any()):
+            return True
+        best = market.dispatching(devices, reserves=True).orders.of(devices)
+        (mw, usd), (whole_mw, least_usd) = (
+            each.reserve_arrays(market.reserves.names) for each in (orders, best)
+        )
+        return bool(((mw >= whole_mw) & ((usd <= least_usd) | (mw == 0))).all())
 
     def _withholds(self, generators: Ints) -> bool:
         withheld_mw = self._actual.market.withheld_mw
@@ -161,7 +201,8 @@ class Counterfactuals:
         return np.asarray((moved | (fleet.floor_mw < 0))[generators])
 
 
-def _changes(actual: Clearing, competitive: Clearing, holding: Holding) -> dict[str, Floats]:
+def _changes(as_it_was: Rerun, at_cost: Rerun, holding: Holding) -> dict[str, Floats]:
+    actual, competitive = as_it_was.clearing, at_cost.clearing
     buses = actual.market.assets.unit_bus[holding.units]
     sold, rise = _sold_mw(actual, holding), actual.lmp_usd_mwh - competitive.lmp_usd_mwh
     measures = {
@@ -169,8 +210,8 @@ def _changes(actual: Clearing, competitive: Clearing, holding: Holding) -> dict[
         "sales_usd": (sold * actual.lmp_usd_mwh[:, buses]).sum(axis=1),
         "markup_usd": (sold * rise[:, buses]).sum(axis=1),
         "withheld_mwh": (_sold_mw(competitive, holding) - sold).sum(axis=1),
-        "load_impact_usd": (np.maximum(actual.market.load_mw, 0.0) * rise).sum(axis=1),
-        "extra_profit_usd": _profit_usd(actual, holding) - _profit_usd(competitive, holding),
+        "load_impact_usd": (as_it_was.load_usd - at_cost.load_usd).sum(axis=1),
+        "extra_profit_usd": _profit_usd(as_it_was, holding) - _profit_usd(at_cost, holding),
     }
     return {name: np.where(np.abs(v) < _NOISE, 0.0, v) for name, v in measures.items()}
 
@@ -180,8 +221,8 @@ def _sold_mw(cleared: Clearing, holding: Holding) -> Floats:
     return np.maximum(cleared.injection_mw[:, holding.units], 0.0)
 
 
-def _profit_usd(cleared: Clearing, holding: Holding) -> Floats:
-    return np.asarray(cleared.profit_usd[:, holding.units].sum(axis=1))
+def _profit_usd(rerun: Rerun, holding: Holding) -> Floats:
+    return np.asarray(rerun.profit_usd[:, holding.units].sum(axis=1))
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from markets.arrays import Ints
 from markets.commitment import CommitmentSettings, Method, Problem, commit
 from markets.commitment.dive import Commitment, dive
 from markets.formulation.market import Market
@@ -15,7 +16,7 @@ from markets.system.operating_calendar import PAST_MIDNIGHT_H
 
 
 def commit_fast(
-    market: Market, tomorrow: Market, state: MarketState, limits: ChargeLimits
+    market: Market, tomorrow: Market, hours_on: Ints, limits: ChargeLimits
 ) -> Commitment:
     """Dive over the day and tomorrow's first hours, which the objective and its bound cover too.
 
@@ -38,10 +39,10 @@ def commit_fast(
     morning, capacity = limits.morning_mwh[holding], market.assets.stores.energy_mwh[holding]
     limits = limits.tracking(holding, morning, np.zeros(len(holding)), capacity)
     try:
-        found = dive(longer, limits, state.hours_on)
+        found = dive(longer, limits, hours_on)
     except InfeasibleError:  # minimum down-times keep off the units that the charge would need
         least = np.minimum(limits.least_tonight_mwh, limits.morning_mwh)
-        found = dive(longer, replace(limits, least_tonight_mwh=least), state.hours_on)
+        found = dive(longer, replace(limits, least_tonight_mwh=least), hours_on)
     return Commitment(
         found.on[: 1 + market.steps],
         found.cost_usd[: market.steps],

@@ -13,7 +13,12 @@ import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
 from markets.errors import InputError, SolveError
-from simulator.analysis.market_power_tables import BUS_COLUMNS, LINE_COLUMNS, PowerTables
+from simulator.analysis.market_power_tables import (
+    BUS_COLUMNS,
+    LINE_COLUMNS,
+    MARKUP_COLUMNS,
+    PowerTables,
+)
 from simulator.common.files import json_digest, read_json, replacing, sole_writer, write_json
 from simulator.common.spreadsheet import write_csv
 from simulator.common.wording import Table, as_html, dollars, fixed, plural, whole
@@ -23,8 +28,11 @@ from simulator.results.stream import Walk, opened
 
 FOLDER = "market_power"
 _SOURCE = "source.json"  # written last: which results the measures are of
-_HOURLY, _YEARLY = ("hours", "concentration"), ("owners", "storage", "years", "buses", "lines")
-_LATER = {"buses": BUS_COLUMNS, "lines": LINE_COLUMNS}  # which format 1 did not measure
+_HOURLY, _YEARLY = (
+    ("hours", "concentration"),
+    ("owners", "storage", "years", "buses", "lines", "markups"),
+)
+_LATER = {"buses": BUS_COLUMNS, "lines": LINE_COLUMNS, "markups": MARKUP_COLUMNS}  # may be absent
 _BLOCK_DAYS = 10
 _STANDING_OUT = {
     "extra_profit_usd": 5,
@@ -61,6 +69,11 @@ class MarketPower:
         return self._read("lines")
 
     @cached_property
+    def markups(self) -> pd.DataFrame:
+        """By day that was tried and owner: the markup that would have gained most, if any would."""
+        return self._read("markups")
+
+    @cached_property
     def storage(self) -> pd.DataFrame:
         """By year and storage owner: cycles, captured spread and risk."""
         return self._read("storage")
@@ -93,8 +106,14 @@ class MarketPower:
     def _has_places(self) -> bool:
         return bool(read_json(self.folder / _SOURCE).get("places"))
 
+    def _holds(self, name: str) -> bool:
+        """Format 1 measured no places, and format 2 kept no markups."""
+        if name == "markups":
+            return bool(read_json(self.folder / _SOURCE).get("whole_market"))
+        return name not in _LATER or self._has_places
+
     def _read(self, name: str) -> pd.DataFrame:
-        if name in _LATER and not self._has_places:
+        if not self._holds(name):
             return pd.DataFrame(columns=_LATER[name])
         try:
             return pd.read_parquet(self.folder / f"{name}.parquet")
@@ -109,7 +128,7 @@ class MarketPower:
                 yield file.schema_arrow.empty_table().to_pandas()
                 yield from (batch.to_pandas() for batch in file.iter_batches())
 
-        names = (name for name in (*_YEARLY, *_HOURLY) if self._has_places or name not in _LATER)
+        names = (name for name in (*_YEARLY, *_HOURLY) if self._holds(name))
         return {name: frames(name) for name in names}
 
     def _findings(self) -> list[str]:
@@ -221,13 +240,20 @@ def market_power(
     """
     results = opened(results)
     folder = results.folder / FOLDER
-    if not stored_power(results):
+    stored, config = stored_power(results), results.config
+    staged = config.market.commitment != "none" or "reserve_prices" in results.tables
+    if not stored or (staged and not stored._holds("markups")):  # which once saw energy alone
         with sole_writer(folder), threadpool_limits(1):
             (folder / _SOURCE).unlink(missing_ok=True)
             inexact = _measure(results, folder, progress or (lambda done, total: None))
             write_json(
                 folder / _SOURCE,
-                {"results": _stamp(results), "inexact_clearings": inexact, "places": True},
+                {
+                    "results": _stamp(results),
+                    "inexact_clearings": inexact,
+                    "places": True,
+                    "whole_market": True,
+                },
             )
     if inexact := read_json(folder / _SOURCE).get("inexact_clearings", 0):
         warnings.warn(
@@ -257,7 +283,7 @@ def _measure(results: Results, folder: Path, progress: Callable[[int, int], None
         for done, (day, settlement) in enumerate(walk.settlements()):
             progress(done, len(results.days))
             try:
-                yield tables.add(day, settlement)
+                yield tables.add(day, settlement, walk.tomorrow(day))
             except SolveError as error:
                 raise SolveError(f"Day {day} could not be cleared again. {error}") from error
 

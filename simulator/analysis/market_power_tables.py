@@ -8,7 +8,9 @@ import pandas as pd
 import pyarrow as pa
 
 from markets.analysis import concentration, conduct
+from markets.analysis.rerun import Recommitment
 from markets.arrays import HOURS, Floats
+from markets.formulation.market import Market
 from markets.operation.settlement import Settlement
 from markets.system.assets import Assets
 from simulator.results.reader import Results
@@ -23,6 +25,7 @@ _STORAGE_COLUMNS = (
 )
 BUS_COLUMNS = ["year", "owner", "bus", "load_impact_usd"]
 LINE_COLUMNS = ["year", "owner", "line", "hours", "load_impact_usd", "extra_profit_usd"]
+MARKUP_COLUMNS = ["day", "owner", "multiplier", "gain_usd"]
 
 
 class PowerTables:
@@ -34,15 +37,17 @@ class PowerTables:
         # For each year and each figure, its value on each day.
         self._years: dict[int, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
         self._where: dict[str, dict[tuple[int, str], Any]] = {"buses": {}, "lines": {}}
+        self._markups: list[tuple[int, str, float, float]] = []
         stride = max(min(len(results.days), YEAR_DAYS) // _TRIED_DAYS, 1)
         self._stride, self.inexact = stride + (stride % 7 == 0), 0
 
-    def add(self, day: int, settlement: Settlement) -> tuple[pa.Table, pa.Table]:
+    def add(self, day: int, settlement: Settlement, tomorrow: Market) -> tuple[pa.Table, pa.Table]:
         """The day's rows by hour and owner, and by hour."""
         actual, owners = settlement.day_ahead, self._owners
-        others = conduct.Counterfactuals(actual)
+        hours_on = settlement.hours_on
+        recommit = None if hours_on is None else Recommitment(actual, hours_on, tomorrow)
+        others = conduct.Counterfactuals(actual, recommit)
         each, by_bus = zip(*map(others.conduct, owners), strict=True)
-        self.inexact += others.inexact
         sums = {key: np.column_stack([own[key] for own in each]) for key in each[0]}
         load = np.maximum(actual.market.load_mw, 0.0).sum(axis=1, keepdims=True)
         rsi = concentration.residual_supply_index(actual, owners)
@@ -53,7 +58,14 @@ class PowerTables:
         number, within = divmod(day - self._config.start_day, YEAR_DAYS)
         year = self._years[number]
         if not within % self._stride:
-            year["potential_usd"].append(list(map(others.potential_usd, owners)))
+            best = list(map(others.best_markup, owners))
+            year["potential_usd"].append([usd for _, usd in best])
+            self._markups += [
+                (day, owner.owner, multiplier, usd)
+                for owner, (multiplier, usd) in zip(owners, best, strict=True)
+                if usd
+            ]
+        self.inexact += others.inexact
         for owner, own, usd in zip(owners, each, by_bus, strict=True):
             hourly_usd = np.ones(HOURS), own["load_impact_usd"], own["extra_profit_usd"]
             for name, values in (("buses", usd), ("lines", hourly_usd @ others.behind(owner))):
@@ -101,7 +113,8 @@ class PowerTables:
         return pd.DataFrame(buses, columns=BUS_COLUMNS), pd.DataFrame(lines, columns=LINE_COLUMNS)
 
     def summaries(self) -> tuple[pd.DataFrame, ...]:
-        """By year: of owners, storage owners and the market, and of owners by bus and by line."""
+        """By year: of owners, storage owners and the market, and of owners by bus and by line.
+        Then the best markups."""
         owners, storage, years = [], [], []
         for year, lists in self._years.items():
             daily = {key: np.array(values) for key, values in lists.items()}
@@ -116,6 +129,7 @@ class PowerTables:
             pd.DataFrame(storage, columns=_STORAGE_COLUMNS.split()),
             pd.DataFrame(years),
             *self._places(),
+            pd.DataFrame(self._markups, columns=MARKUP_COLUMNS),
         )
 
     def _owners_year(self, year: int, daily: dict[str, Any]) -> pd.DataFrame:

@@ -76,6 +76,10 @@ class Replay:
         before = hours_on, self._turns(day), last_usd_mwh
         return Settlement(ahead, real_time, commitment_usd, *before)
 
+    def tomorrow(self, day: int) -> Market:
+        """The next day's market, as it was known on this day."""
+        return self._calendar_on(day).market(day + 1, day)
+
     def _calendar_on(self, day: int) -> MarketCalendar:
         """With the rules under which this day was simulated."""
         if self._format_of(day) > LAST_FORMAT:
@@ -129,10 +133,7 @@ class Replay:
         offers = self._offers(own("beliefs"), own("believed_hourly_offers"))
         committed = self._config.market.commitment != "none"
         on = self._on(own("believed_commitment"), day) if committed else None
-        later, settings = (
-            self._calendar_on(day).market(day + 1, day),
-            self._config.storage.of(owner),
-        )
+        later, settings = self.tomorrow(day), self._config.storage.of(owner)
         dispatched = places(own("believed_dispatch"), "storage", self._devices)
         beliefs = Beliefs(
             replace(market, orders=today).offering(offers),

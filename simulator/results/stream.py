@@ -21,6 +21,7 @@ class Walk:
         format_of = partial(first_format, results.manifest)
         self._replay = Replay(results.config, results.case, self.rows, format_of)
         self.case, self.assets = results.case, self._replay.assets
+        self.tomorrow = self._replay.tomorrow
 
     def settlements(self) -> Iterator[tuple[int, Settlement]]:
         return ((day, self._replay.settlement(day)) for day in self._days)
