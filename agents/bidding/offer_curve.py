@@ -15,7 +15,7 @@ from markets.formulation.market import Market
 from markets.formulation.orders import Orders, ReserveOffer
 from markets.operation.mitigation import Mitigation
 
-_UNDERCUT = 0.98  # of a rival's price, so that the owner is preferred to it
+_UNDERCUT = 0.999  # of a rival's price, so that the owner is preferred to it
 _FIRST_MARKUP = 0.05  # on reserve, as a share of the median offer of energy
 _MARKUP_FACTOR = 2.0  # from one markup to the next
 _MOST_SETBACKS = 2  # markups in a row that may earn less than the best, before the search ends
@@ -67,7 +67,7 @@ class OfferCurves:
 
     @property
     def _products(self) -> tuple[str, ...]:
-        return tuple(self.at_cost.reserve)
+        return self.market.reserves.names if self.at_cost.reserve and self.market.reserves else ()
 
     @property
     def _price_range_usd_mwh(self) -> float:
@@ -110,8 +110,8 @@ class OfferCurves:
         cost_usd_mw = self._reserve_at_cost()
         asked = np.maximum(np.minimum(reserve_usd_mw, self._most_usd_mw), cost_usd_mw)
         reserve = {
-            name: ReserveOffer(offer.mw, asked[:, index])
-            for index, (name, offer) in enumerate(self.at_cost.reserve.items())
+            name: ReserveOffer(offer.mw, asked[:, self._products.index(name)])
+            for name, offer in self.at_cost.reserve.items()
         }
         if not energy_markup_usd_mwh:
             return replace(self.at_cost, reserve=reserve)

@@ -6,14 +6,13 @@ cost, and lets the ISO add any fraction of another wherever that is cheaper than
 prices the day with those fractions fixed, as the ISO does with whole units.
 """
 
-from dataclasses import replace
-
 from markets.arrays import Bools, Ints
 from markets.commitment.dive import program_of, relaxation, units_of
 from markets.formulation.market import Market
 from markets.formulation.merit_order import start_program
 from markets.formulation.storage import ChargeLimits
 from markets.formulation.wear import DEPTHS, rises_usd_mwh
+from markets.lp.highs import InfeasibleError
 from markets.lp.program import Program
 from markets.lp.staircase import Solution, Staircase
 
@@ -36,7 +35,10 @@ class BidTrial:
         self, market: Market, limits: ChargeLimits, devices: Ints, plants: Ints
     ) -> float:
         """What these devices and plants earn, once `market` has received their orders."""
-        solution = self._clear(replace(market, on=None), limits)
+        try:
+            solution = self._clear(market, limits)
+        except InfeasibleError:  # the ISO's commitment gives way here too
+            solution = self._clear(market, limits.without_recharge())
         assets, stores, price = market.assets, market.assets.stores, market.prices(solution)
         sold_mw, bought_mw = solution.value("discharge"), -solution.value("charge")
         by_device = price[:, stores.bus] * (sold_mw - bought_mw) - stores.wear_usd(

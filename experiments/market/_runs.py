@@ -137,6 +137,12 @@ class Runs:
         labelled = self._labels.rename_axis("variant").reset_index()
         return labelled.merge(rows.drop(columns="point"), on="variant")
 
+    def folders(self, *key: Any) -> list[Path]:
+        """One variant's runs, a stretch each."""
+        count, table = len(self.calendar.start_days), self._results.table
+        first = self._keys.index(key) * count
+        return [self._results.folder / name for name in table["folder"][first : first + count]]
+
     def daily(self, *key: Any, figure: str = PROFIT) -> pd.Series:
         """One variant's figure, by day."""
         rows = self._daily[self._daily["variant"] == self._keys.index(key)]

@@ -14,6 +14,7 @@ from markets.formulation.storage import ChargeLimits
 from markets.lp.program import Program
 from markets.operation.clearing import Clearing, read_clearing
 from markets.operation.directions import opposed
+from markets.operation.settlement import Settlement
 from markets.operation.tie_rule import TieRule
 from markets.system.assets import Assets
 
@@ -59,6 +60,12 @@ class Counterfactuals:
             self._market = replace(actual.market, orders=actual.submitted)
             self._market = self._market.pricing_wear(np.flatnonzero(actual.limits.tracked))
         self.inexact = 0  # clearings whose search for storage's directions hit its limit
+
+    @classmethod
+    def of(cls, settlement: Settlement, tomorrow: Market) -> "Counterfactuals":
+        """Of a settled day. A commitment looks into `tomorrow`."""
+        actual, hours_on = settlement.day_ahead, settlement.hours_on
+        return cls(actual, None if hours_on is None else Recommitment(actual, hours_on, tomorrow))
 
     def conduct(self, holding: Holding) -> tuple[dict[str, Floats], Floats]:
         """What the owner's behaviour changed, each (hours,), all of which add up over hours; and

@@ -4,7 +4,7 @@ Charging is a negative injection. Nothing here stops a device from running both 
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class ChargeLimits:
         values = np.array([self.morning_mwh, self.least_tonight_mwh, self.most_tonight_mwh])
         values[:, devices] = morning_mwh, least_mwh, most_mwh
         return ChargeLimits(tracked, *values)
+
+    def without_recharge(self) -> "ChargeLimits":
+        """No device has to end with more than it began with."""
+        return replace(self, least_tonight_mwh=np.minimum(self.least_tonight_mwh, self.morning_mwh))
 
     def joined(self, other: "ChargeLimits") -> "ChargeLimits":
         """These limits, and the other's on the devices that these leave free."""

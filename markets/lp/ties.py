@@ -146,7 +146,8 @@ class Ties:
         target = _SHADOW * (np.sign(-fall) - np.sign(rise)) - now
         # No column may come to gain by moving.
         margin, falls, rises = (lp.cost - solution.worth)[movable], falls[movable], rises[movable]
-        least, most = _room(*[np.where(falls & rises, 0.0, margin)] * 2)
+        margin = np.where(falls & rises, 0.0, margin)
+        least, most = _room(margin, margin)
         ranges = np.where(falls, least, -np.inf), np.where(rises, most, np.inf)
         columns = rows.matrix(movable).transposed()
         chosen = self._duals.copy()

@@ -41,8 +41,7 @@ def commit_fast(
     try:
         found = dive(longer, limits, hours_on)
     except InfeasibleError:  # minimum down-times keep off the units that the charge would need
-        least = np.minimum(limits.least_tonight_mwh, limits.morning_mwh)
-        found = dive(longer, replace(limits, least_tonight_mwh=least), hours_on)
+        found = dive(longer, limits.without_recharge(), hours_on)
     return Commitment(
         found.on[: 1 + market.steps],
         found.cost_usd[: market.steps],

@@ -163,10 +163,10 @@ class Assets:
 
 
 def _scale(capacity_mw: Floats) -> float:
-    """The power of ten by which a typical unit is larger than one of 100 MW.
+    """The power of 1,000 by which a typical unit is larger than one of 100 MW.
 
     Tolerances on MW and on dollars are written for such units, and are multiplied by this.
     """
     if not capacity_mw.any():
         return 1.0
-    return float(10 ** np.round(np.log10(np.median(capacity_mw[capacity_mw > 0]) / 100)))
+    return float(1000 ** np.round(np.log10(np.median(capacity_mw[capacity_mw > 0]) / 100) / 3))

@@ -8,7 +8,6 @@ import pandas as pd
 import pyarrow as pa
 
 from markets.analysis import concentration, conduct
-from markets.analysis.rerun import Recommitment
 from markets.arrays import HOURS, Floats
 from markets.formulation.market import Market
 from markets.operation.settlement import Settlement
@@ -44,9 +43,7 @@ class PowerTables:
     def add(self, day: int, settlement: Settlement, tomorrow: Market) -> tuple[pa.Table, pa.Table]:
         """The day's rows by hour and owner, and by hour."""
         actual, owners = settlement.day_ahead, self._owners
-        hours_on = settlement.hours_on
-        recommit = None if hours_on is None else Recommitment(actual, hours_on, tomorrow)
-        others = conduct.Counterfactuals(actual, recommit)
+        others = conduct.Counterfactuals.of(settlement, tomorrow)
         each, by_bus = zip(*map(others.conduct, owners), strict=True)
         sums = {key: np.column_stack([own[key] for own in each]) for key in each[0]}
         load = np.maximum(actual.market.load_mw, 0.0).sum(axis=1, keepdims=True)

@@ -8,9 +8,10 @@ from pytest import approx  # noqa: PT013
 
 from agents.bidding.fast.engine import has_large_steps, plan_fast
 from agents.bidding.problem import BiddingProblem
-from agents.bidding.taker import plan_taking_prices
+from agents.bidding.taker import outlook_taking_prices
 from markets.cases.rts import rts24
 from markets.formulation.risk import Risk
+from markets.operation.auction import Auction
 from markets.system.grid import Line
 from tests.helpers import battery, market_of, random_system, system, unit
 
@@ -46,22 +47,29 @@ def ahead(cvar_weight, discount=1.0, loads=(400, 50), today=150, probabilities=(
     return BiddingProblem(market, np.arange(1), np.zeros(1), np.zeros(1), tomorrow, risk)
 
 
-@pytest.mark.parametrize("engine", [plan_fast, plan_taking_prices])
+def taken_mw(problem):
+    """What the ISO awards a price-taker today."""
+    market = problem.today.dispatching(problem.devices)
+    auction = Auction(market, problem.limits(problem.today), [outlook_taking_prices(problem)])
+    return auction.clearing.storage_mw[0, 0]
+
+
 @pytest.mark.parametrize(
     ("cvar_weight", "discount", "held", "objective"),
     [(0, 1, 50, 50 * (30 - 20)), (0.25, 1, 50, 50 * (25 - 20)), (0.75, 1, 0, 0), (0, 0.6, 0, 0)],
 )
 def test_risk_and_discount_decide_the_charge_held_at_midnight(
-    engine, cvar_weight, discount, held, objective
+    cvar_weight, discount, held, objective
 ):
-    plan = engine(ahead(cvar_weight, discount, loads=(400, 80)))
+    plan = plan_fast(problem := ahead(cvar_weight, discount, loads=(400, 80)))
+    assert -taken_mw(problem) == approx(held, abs=1e-6)
     assert -plan.net_mw[0, 0] == approx(held, abs=1e-6)
     assert plan.objective_usd == approx(objective, abs=1e-3)
 
 
 def test_a_price_taker_ignores_its_own_effect_on_the_price():
     problem = ahead(0, loads=(330,), probabilities=(1.0,))
-    assert plan_taking_prices(problem).net_mw[0, 0] == approx(-50)
+    assert taken_mw(problem) == approx(-50)
     assert plan_fast(problem).net_mw[0, 0] == approx(-30)
 
 

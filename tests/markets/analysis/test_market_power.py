@@ -100,7 +100,7 @@ def test_competitive_storage_ends_at_the_same_charge():
     competitive = conduct.Counterfactuals(actual).competitive(
         conduct.holdings(actual.market.assets)[-1]
     )
-    assert competitive.storage_mw.ravel() == pytest.approx([-50, 40])
+    assert competitive.clearing.storage_mw.ravel() == pytest.approx([-50, 40])
 
 
 def test_storage_that_the_iso_dispatched_has_used_no_power():
@@ -128,7 +128,10 @@ def test_warm_clearings_agree_with_fresh_ones(seed):
         multipliers = actual.market.multipliers.copy()
         multipliers[index] = 1
         fresh = Auction(replace(actual.market, multipliers=multipliers), actual.limits).clearing
-        assert others.competitive(holding).output_mw == pytest.approx(fresh.output_mw, abs=1e-5)
+        found = others.competitive(holding)
+        assert (found.clearing if found else actual).output_mw == pytest.approx(
+            fresh.output_mw, abs=1e-5
+        )
 
 
 def test_residual_supply_and_concentration():

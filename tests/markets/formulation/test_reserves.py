@@ -146,7 +146,7 @@ def test_a_product_that_cannot_be_bought_is_refused(table, cause):
 def test_tables_change_the_designs_products_or_take_their_place():
     def bought(**tables):
         tables = {name: ReserveSettings(**each) for name, each in tables.items()}
-        return Procurement(slow_peaker(), tables, full=True).settings
+        return Procurement(slow_peaker(), tables, "full").settings
 
     changed = bought(spinning={"hold_hours": 2}, regulation_down={"remove": True})
     assert list(changed) == ["regulation_up", "spinning"]
