@@ -10,8 +10,8 @@ from agents.settings import STRATEGIES
 from markets.readers import load_case, write_case
 from simulator import Config, MarketModel, audit_results, run
 from tests.helpers import unit
-from tests.simulator.random_market import random_market
-from tests.simulator.toys import assert_same_results
+from tests.simulator.random_market import random_market, scaled
+from tests.simulator.toys import assert_same_results, records
 
 # Random markets lose load and leave settings without effect, which they are right to say.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -89,6 +89,23 @@ def test_neither_names_nor_the_order_of_rows_change_anything(market_seed, tmp_pa
     for units in (each["units"] for key, each in settings.items() if key.startswith("connections")):
         units[:] = [renamed(name, case) for name in units]
     assert summary_of(load_case(tmp_path), settings) == pytest.approx(expected, nan_ok=True)
+
+
+def test_the_units_change_nothing(market_seed):
+    """A price-maker's search is a heuristic whose path follows rounding, so the ISO dispatches."""
+    case, settings = random_market(market_seed)
+    settings |= {"storage.strategy": "competitive", "thermal.policy": "fixed"}
+    plain, large = (
+        records(Config().with_settings(own), each)
+        for each, own in ((case, settings), scaled(case, settings, 1000))
+    )
+    for day, scaled_day in zip(plain, large, strict=True):
+        if any("directions" in each.kind for each in day.cleared.interventions):
+            pytest.skip("the search for storage's directions may take either of two equal optima")
+        for key in ("system_cost_usd", "load_payment_usd", "storage_profit_adjusted_usd"):
+            assert scaled_day.figures[key] / 1000 == pytest.approx(
+                day.figures[key], rel=1e-4, abs=1
+            )
 
 
 def renamed(text, case):

@@ -69,7 +69,7 @@ def test_every_new_figure_and_key_of_the_state_has_its_line_in_the_migration(nam
     assert keys(model._save_state()).keys() == upgrade_state(old._checkpoint["state"], 2).keys()
     for part in ("totals", "midnight"):
         upgraded = upgrade_state(old._checkpoint["state"], 2)[part]
-        assert keys(model._save_state()[part]).items() <= keys(upgraded).items()
+        assert model._save_state()[part].keys() <= upgraded.keys()
     assert set(model.summary) <= set(old.summary)
 
 
