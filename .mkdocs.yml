@@ -77,6 +77,7 @@ nav:
       - Scenarios: scenario-methods.md
   - Evidence:
       - Findings: studies.md
+      - Laws of economics: laws.md
       - Market studies: market-studies.md
       - Commitment studies: commitment-studies.md
       - Wind studies: wind-studies.md

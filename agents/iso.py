@@ -8,7 +8,6 @@ import mesa
 import numpy as np
 
 from agents.balancing import Balanced, Trader, balance_at_once, balance_by_steps
-from agents.bidding.offer_curve import needs_curves
 from agents.information.day_ahead import Submissions
 from agents.information.next_day import NextDay
 from agents.information.public import PublicInformation
@@ -50,12 +49,17 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         mitigation: Mitigation | None,
         wind: WindAgent,
         trading: Bools,
+        curves: bool,
     ) -> None:
-        """`trading`, (devices,), marks those that are in the market."""
+        """`trading`, (devices,), marks those that are in the market. With `curves`, price-makers
+        offer all that they have."""
         super().__init__(model)
         self._calendar, self._assets, self._settings = calendar, calendar.assets, calendar.settings
         self._commitment, self._real_time, self._mitigation = commitment, real_time, mitigation
-        self._wind, self.state = wind, _opening_state(calendar, trading)
+        self._wind, self._curves = wind, curves
+        self.state = MarketState.initial(calendar.assets)
+        if curves:
+            self.state = _expecting_offers_at_cost(self.state, calendar, trading)
 
     def post(self, day: int) -> PublicInformation:
         state = self.state
@@ -67,7 +71,9 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
             play_mwh=play_of(self._assets.stores, state.turns),
         )
         next_day = NextDay.hiding_wind(self._calendar.market(day + 1, day), self._wind.request(day))
-        return PublicInformation(day, today, next_day, state, self._commitment, self._mitigation)
+        return PublicInformation(
+            day, today, next_day, state, self._commitment, self._mitigation, self._curves
+        )
 
     def clear(
         self,
@@ -145,11 +151,11 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         )
 
 
-def _opening_state(calendar: MarketCalendar, trading: Bools) -> MarketState:
+def _expecting_offers_at_cost(
+    state: MarketState, calendar: MarketCalendar, trading: Bools
+) -> MarketState:
     """Where bids are curves, owners expect each other at cost from the first day on."""
-    state, market = MarketState.initial(calendar.assets), calendar.market(calendar.first_day)
-    if not needs_curves(market):
-        return state
+    market = calendar.market(calendar.first_day)
     at_cost = market.dispatching(np.flatnonzero(trading), reserves=True).orders
     return replace(state, dispatched=trading, orders=replace(state.orders, reserve=at_cost.reserve))
 

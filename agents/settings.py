@@ -16,6 +16,7 @@ from markets.settings import Settings
 STRATEGIES = ("none", "competitive", "competitive-lookahead", "price-taker", "daily", "lookahead")
 POLICIES = ("fixed", "schedule", "random", "learning", "best-response")
 LOOKING_AHEAD = ("competitive-lookahead", "price-taker", "lookahead")
+PRICE_MAKERS = ("daily", "lookahead")
 _OF_TOMORROW = ("lookahead_hours", "discount", "cvar_weight", "cvar_level")
 
 Multiplier = Annotated[float, Field(ge=0, le=MOST_MULTIPLIER)]

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 from joblib.externals import loky
 
 from agents.protocols import ThermalStrategy
-from agents.settings import LOOKING_AHEAD, STRATEGIES, is_custom
+from agents.settings import LOOKING_AHEAD, PRICE_MAKERS, STRATEGIES, is_custom
 from markets.errors import AuditError, InputError, SolveError
 from markets.readers.paths import user_path
 from markets.system.case import Case
@@ -118,7 +118,7 @@ def compare(
             each,
             folder.absolute() / name,
             options,
-            market_power and (name in ("daily", "lookahead") or is_custom(each.storage.strategy)),
+            market_power and (name in PRICE_MAKERS or is_custom(each.storage.strategy)),
         )
         for name, each in configs.items()
     ]

@@ -16,7 +16,7 @@ from agents.iso import ClearedDay, IsoAgent
 from agents.owners import Owner, StorageAgent, ThermalAgent
 from agents.protocols import Stateless, StorageStrategy, ThermalStrategy
 from agents.rivalry import Rivalry, collect_bids
-from agents.settings import LOOKING_AHEAD, is_custom
+from agents.settings import LOOKING_AHEAD, PRICE_MAKERS, is_custom
 from agents.sources import LoadAgent, WindAgent, WindDraw
 from agents.strategies.storage import BUILT_IN
 from agents.strategies.thermal import built_in_policy
@@ -102,7 +102,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             holding = trading & np.array([own.reserves for own in owners], dtype=bool)
             mitigation = Mitigation(config.market.mitigation, config.mitigation, trading, holding)
         self.iso = IsoAgent(
-            self, calendar, config.commitment, config.real_time, mitigation, self.wind, trading
+            self,
+            calendar,
+            commitment=config.commitment,
+            real_time=config.real_time,
+            mitigation=mitigation,
+            wind=self.wind,
+            trading=trading,
+            curves=_needs_curves(config, case, buys_reserves=bool(bought.settings)),
         )
         self.thermal = [
             ThermalAgent(self, assets, name, strategy, config.seed)
@@ -277,6 +284,17 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             agent.load_state(state[agent.kind][agent.name])
         self.day = self.days.start + self.summary["days"]
         self.running = self.day < self.days.stop
+
+
+def _needs_curves(config: Config, case: Case, buys_reserves: bool) -> bool:
+    """An order for a plan alone serves one price-maker in a market of energy alone, and owners who
+    answer each other's orders. Elsewhere the ISO would start units for all that is not offered, or
+    rivals would chase each other's orders of yesterday."""
+    if config.market.commitment != "none" or buys_reserves:
+        return True
+    owners = {device.owner for device in case.storage}
+    makers = [name for name in owners if config.storage.of(name).strategy in PRICE_MAKERS]
+    return len(makers) > 1 and not config.storage.rivalry.iterate
 
 
 def _marked_as_users(orders: PlannedOrders) -> PlannedOrders:

@@ -23,11 +23,6 @@ _ENERGY_MARKUPS = (1.0, 0.2)  # beyond the plan, as shares of the range of the p
 _WORTH_WHILE = 0.01  # a markup must add this share of the profit; less is within a trial's error
 
 
-def needs_curves(market: Market) -> bool:
-    """Whether what storage does not offer makes the ISO commit more units, or buy other reserve."""
-    return market.settings.commitment != "none" or market.reserves is not None
-
-
 @dataclass(frozen=True, eq=False)
 class OfferCurves:
     """The bids among which an owner chooses."""

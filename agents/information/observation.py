@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from agents.bidding import BiddingProblem, Plan, plan_exact, plan_fast
-from agents.bidding.offer_curve import OfferCurves, needs_curves
+from agents.bidding.offer_curve import OfferCurves
 from agents.bidding.ordering import Ordering
 from agents.bidding.taker import outlook_taking_prices
 from agents.information.anticipation import within_the_rule
@@ -181,12 +181,12 @@ class StorageObservation(Observation):
     def orders_for(self, problem: BiddingProblem, plan: Plan) -> Orders:
         """A price-maker's orders for its plan.
 
-        Where the ISO commits units or buys reserves, they are curves that offer all the owner's
-        power and reserve. Elsewhere they are limit orders for the planned quantities.
+        Where the ISO commits units or buys reserves, or several owners are price-makers, they are
+        curves for all the owner's power and reserve. Else they are limit orders for the plan.
         """
         ordering, settings, beliefs = Ordering(problem), self.settings, self._beliefs
         secured = ordering.secured(plan, settings.order_share)
-        if needs_curves(beliefs.posted):
+        if self._public.curves:
             return self._curves(problem, ordering, secured, plan)
         if self._public.mitigation:
             clear = self._rehearsal.clear

@@ -29,6 +29,7 @@ class PublicInformation:
     state: MarketState
     commitment: CommitmentSettings
     mitigation: Mitigation | None = None
+    curves: bool = False  # whether price-makers offer curves, and not just their plans
     _commitments: dict[bytes, Bools] = field(default_factory=dict, init=False)
     _bid_trials: dict[bytes, BidTrial] = field(default_factory=dict, init=False)
 

@@ -180,7 +180,7 @@ def _round(program: Program, solution: Solution, place: Ints) -> Solution:
         for chosen in (leading | (share > 0.7), share == share.max()):
             up = lower | chosen | (on > 1 - _WHOLE), upper
             found = _solve_within(program, *up)
-            doubtful = chosen if found is None else chosen & (on < 0.5)
+            doubtful = chosen if found is None else chosen & (on <= 0.5)
             dear_usd = solution.objective + _DEAR * _thermal_usd(program.lp, solution)
             if doubtful.any() and (found is None or found.objective > dear_usd):
                 down = _solve_within(program, lower | (chosen & ~doubtful), upper & ~doubtful)

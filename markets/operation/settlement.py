@@ -114,12 +114,14 @@ class Settlement:
         """(devices,): the change in the worth of what each holds beyond its initial charge, at
         the day's median day-ahead price at its bus. Over a run, only the last price counts."""
         final, stores, today = self.final, self.final.market.assets.stores, self.day_ahead
-        before = today.lmp_usd_mwh if self.last_usd_mwh is None else self.last_usd_mwh
+        in_service = np.hstack(today.market.left_mw).any(axis=1)  # not so after a case's last hour
+        price_now = today.lmp_usd_mwh[in_service] if in_service.any() else today.lmp_usd_mwh
+        before = price_now if self.last_usd_mwh is None else self.last_usd_mwh
         then, now = (
             (mwh - stores.initial_soc_mwh) * np.median(price[:, stores.bus], axis=0)
             for mwh, price in (
                 (final.opening_mwh[0], before),
-                (final.soc_mwh[-1], today.lmp_usd_mwh),
+                (final.soc_mwh[-1], price_now),
             )
         )
         return np.asarray((now - then) * stores.discharge_efficiency)

@@ -170,3 +170,17 @@ def test_costs_and_load_agree_with_pglibs_conversion(outside_data):
             assert ours == pytest.approx(start["cost"], abs=0.01)
         assert data.min_up_h == other["time_up_minimum"]
         assert data.min_down_h == other["time_down_minimum"]
+
+
+def test_a_plant_with_no_maximum_gets_the_peak_of_its_series(layout):
+    case = load_case(
+        layout("SourceData/gen.csv", "WIND,0,50\nsun,3,PV,0,30", "WIND,0,\nsun,3,PV,0,")
+    )
+    assert (case.farms[0].capacity_mw, case.plants[0].capacity_mw) == (47.5, 24)
+
+
+def test_a_thermal_unit_with_no_limit_gets_twice_the_demand(layout):
+    folder = layout("SourceData/gen.csv", "8000,9000,1,0", "8000,8000,1,0")
+    units = folder / "SourceData/gen.csv"
+    units.write_text(units.read_text().replace("STEAM,50,100", "STEAM,50,inf"))
+    assert load_case(folder).generators[0].pmax_mw == pytest.approx(2 * (96 + 50 + 40))

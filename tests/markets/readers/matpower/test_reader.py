@@ -181,3 +181,11 @@ def test_rts_gmlc_matches_matpowers_own_run(outside_data, gridbid):
     result = json.loads(gridbid("clear", path, "--json").out)
     assert result["objective_usd"] == pytest.approx(225_806.07, abs=0.01)
     assert {round(price, 2) for price in result["lmp_usd_mwh"].values()} == {34.01}
+
+
+@pytest.mark.parametrize("unlimited", ["Inf", "1e20"])
+def test_a_unit_with_no_maximum_gets_twice_the_demand(tmp_path, unlimited):
+    (tmp_path / "grid.m").write_text(CASE.replace("100 1 100 20;", f"100 1 {unlimited} 20;"))
+    case = load_case(tmp_path / "grid.m")
+    assert case.generators[0].pmax_mw == pytest.approx(2 * (105 + 20 + 20))
+    assert any("'g1' has no limit" in note for note in case.notes)

@@ -3,8 +3,11 @@ import pandas as pd
 import pytest
 
 from markets import load_case
+from markets.readers.pypsa import attributes
 from markets.readers.pypsa.library import quiet_pypsa
-from simulator import Config, InputError, MarketModel, run
+from markets.system.grid import Line
+from simulator import Config, InputError, MarketModel, export_pypsa, run
+from tests.helpers import system, unit
 from tests.simulator.toys import SHAPE, town
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -180,3 +183,70 @@ def test_n_1_agrees_with_pypsas_security_constraints(pypsa, tmp_path):
     hours = slice(2, 23)  # at night two limits bind alike, and any price from 10 to 27 fits bus b
     expected = n.buses_t.marginal_price.to_numpy()[hours]
     assert prices.to_numpy()[hours] == pytest.approx(expected, abs=1e-4)
+
+
+def one_bus(pypsa, snapshots=24, **cheap):
+    n = pypsa.Network()
+    n.set_snapshots(range(snapshots))
+    n.add("Bus", "a")
+    n.add("Load", "town", bus="a", p_set=100)
+    n.add("Generator", "cheap", bus="a", p_nom=200, marginal_cost=10, **cheap)
+    n.add("Generator", "peak", bus="a", p_nom=500, marginal_cost=100)
+    return n
+
+
+def test_every_input_that_is_read_is_in_pypsas_own_tables(pypsa):
+    components = pypsa.Network().components
+    for kind, names in (*attributes.READ.items(), *attributes.IN_IMPEDANCES.items()):
+        assert set(names) <= set(attributes.inputs(components[kind]).index), kind
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value"), [("maintainable", True), ("e_sum_max", 5.0), ("p_set", 7.0)]
+)
+def test_an_input_that_is_not_read_is_refused_by_its_name(pypsa, tmp_path, attribute, value):
+    one_bus(pypsa, **{attribute: value}).export_to_netcdf(tmp_path / "n.nc")
+    with pytest.raises(InputError, match=rf"Generator with .*{attribute}.* \(cheap\)\.$"):
+        load_case(tmp_path / "n.nc")
+
+
+def test_a_refusal_names_a_component_once(pypsa, tmp_path):
+    one_bus(pypsa, p_nom_extendable=True).export_to_netcdf(tmp_path / "n.nc")
+    with pytest.raises(InputError, match=r"fix it \(cheap\)"):
+        load_case(tmp_path / "n.nc")
+
+
+@pytest.mark.parametrize(
+    "data", [{"ramp_limit_start_up": 0.15}, {"start_up_cost": 300_000}, {"stand_by_cost": 50}]
+)
+def test_a_committable_generator_is_committed_as_in_pypsa(pypsa, tmp_path, data):
+    n = one_bus(pypsa, committable=True, up_time_before=0, down_time_before=5, **data)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    assert cost_of(tmp_path / "n.nc") == pytest.approx(least_cost(n))
+
+
+def test_a_limit_on_a_lines_angle_limits_its_flow(network, tmp_path):
+    network.lines.loc["bc", "v_ang_max"] = 0.1
+    network.export_to_netcdf(tmp_path / "n.nc")
+    assert cost_of(tmp_path / "n.nc") == pytest.approx(least_cost(network))
+
+
+def test_the_hours_that_fill_up_a_day_are_not_traded(pypsa, tmp_path):
+    n = one_bus(pypsa, snapshots=25, ramp_limit_down=0.1)
+    n.add("StorageUnit", "es", bus="a", p_nom=20, max_hours=4, cyclic_state_of_charge=True)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    config = Config(case=tmp_path / "n.nc", thermal={"policy": "fixed"})
+    summary = run(config, tmp_path / "out", report=False).summary
+    assert summary["load_payment_usd"] == pytest.approx(25 * 100 * 10)
+    assert summary["storage_profit_adjusted_usd"] == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("days_out", [[0, 1], [1, 1]])
+def test_an_exported_line_outage_solves_in_pypsa(pypsa, tmp_path, days_out):
+    lines = [Line(a + b, a, b, 0.1, 60) for a, b in ("ab", "bc", "ac")]
+    units = [unit("cheap", "a", 300, 10), unit("dear", "c", 300, 40)]
+    settings = AT_COST | {"network.derating": [{"line": "ac", "factor": 0, "days": days_out}]}
+    case = system(units, {"c": [150] * 48}, lines)
+    results = run(Config().with_settings(settings), tmp_path / "run", case=case, report=False)
+    n = pypsa.Network(export_pypsa(results, tmp_path / "out.nc"))
+    assert least_cost(n) == pytest.approx(results.summary["production_cost_usd"])
