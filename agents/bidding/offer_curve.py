@@ -19,13 +19,19 @@ _UNDERCUT = 0.999  # of a rival's price, so that the owner is preferred to it
 _FIRST_MARKUP = 0.05  # on reserve, as a share of the median offer of energy
 _MARKUP_FACTOR = 2.0  # from one markup to the next
 _MOST_SETBACKS = 2  # markups in a row that may earn less than the best, before the search ends
-_ENERGY_MARKUPS = (1.0, 0.2)  # beyond the plan, as shares of the range of the planned prices
+# Markups on energy, as shares of the range of the planned prices.
+_BEYOND_PLAN, _ON_ALL_ENERGY = (1.0, 0.2), (0.05, 0.15)
 _WORTH_WHILE = 0.01  # a markup must add this share of the profit; less is within a trial's error
 
 
 @dataclass(frozen=True, eq=False)
 class OfferCurves:
-    """The bids among which an owner chooses."""
+    """The bids among which an owner chooses.
+
+    A plan made beside rivals counts on them to give way in the hours that it picks. If all held to
+    such plans they would crowd into those hours. So an owner with rivals marks up all its energy
+    alike, and leaves the hours to the ISO.
+    """
 
     market: Market
     at_cost: Orders  # all of the owner's power and reserves
@@ -33,6 +39,7 @@ class OfferCurves:
     planned_usd_mwh: Floats  # (hours, devices): the prices that the plan expects
     planned_usd_mw: Floats  # (hours, products, devices)
     mitigation: Mitigation | None
+    has_rivals: bool
 
     def best(self, profit_usd: Callable[[Orders], float]) -> Orders:
         """The bid that earns most by this measure."""
@@ -54,9 +61,10 @@ class OfferCurves:
                 setbacks = 0 if consider(self._bid(prices, 0.0)) else setbacks + 1
                 if setbacks == _MOST_SETBACKS:
                     break
-            consider(self._bid(_UNDERCUT * self.planned_usd_mw, self._price_range_usd_mwh))
+            markup_usd_mwh = 0.0 if self.has_rivals else self._price_range_usd_mwh
+            consider(self._bid(_UNDERCUT * self.planned_usd_mw, markup_usd_mwh))
         reserve_usd_mw = best.reserve_arrays(self._products)[1]
-        for share in _ENERGY_MARKUPS:
+        for share in _ON_ALL_ENERGY if self.has_rivals else _BEYOND_PLAN:
             consider(self._bid(reserve_usd_mw, share * self._price_range_usd_mwh))
         return best
 
@@ -101,7 +109,7 @@ class OfferCurves:
             markup *= _MARKUP_FACTOR
 
     def _bid(self, reserve_usd_mw: Floats, energy_markup_usd_mwh: float) -> Orders:
-        """The planned energy at cost and the rest at a markup, with all reserve at these prices."""
+        """All reserve at these prices, and energy at this markup: beyond the plan, if alone."""
         cost_usd_mw = self._reserve_at_cost()
         asked = np.maximum(np.minimum(reserve_usd_mw, self._most_usd_mw), cost_usd_mw)
         reserve = {
@@ -111,6 +119,9 @@ class OfferCurves:
         if not energy_markup_usd_mwh:
             return replace(self.at_cost, reserve=reserve)
         markup = np.full_like(self.planned.sell_mw, energy_markup_usd_mwh)
+        if self.has_rivals:
+            on_all = Orders(0 * markup, markup, 0 * markup, markup)
+            return replace(self.at_cost, reserve=reserve, rises=(on_all,))
         beyond_plan = Orders(self.planned.sell_mw, markup, self.planned.buy_mw, markup)
         plant_mw = self.planned.plant_mw
         return replace(self.at_cost, reserve=reserve, rises=(beyond_plan,), plant_mw=plant_mw)

@@ -41,10 +41,14 @@ class Beliefs:
         market = replace(self.posted, orders=self._without_own(self.posted.orders), on=on)
         return self._with_rivals(market)
 
+    @cached_property
+    def rivals(self) -> Ints:
+        """The other owners' devices whose charge it expects the ISO to track."""
+        return np.setdiff1d(np.flatnonzero(self.dispatched), self.devices)
+
     def _with_rivals(self, market: Market) -> Market:
         """Rivals whose charge the ISO tracks offer at cost, and end the day as they began."""
-        rivals = np.setdiff1d(np.flatnonzero(self.dispatched), self.devices)
-        if not len(rivals):
+        if not len(rivals := self.rivals):
             return market
         soc, holding = self.soc_mwh[rivals], self.posted.orders.holding[rivals]
         limits = ChargeLimits.untracked(self.soc_mwh).tracking(rivals, soc, soc, soc)

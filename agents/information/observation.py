@@ -212,6 +212,7 @@ class StorageObservation(Observation):
             planned_usd_mwh=secured[1][:, ordering.position.devices],
             planned_usd_mw=ordering.by_product(secured[1]),
             mitigation=self._public.mitigation,
+            has_rivals=bool(len(self._beliefs.rivals)),
         )
         best = curves.best(self._rehearsal.trial_usd)
         return PlannedCurves(**vars(best), plan=plan, beliefs=self._beliefs)
