@@ -14,7 +14,8 @@ from experiments.common.output import save_summary, section
 from markets import Case, Generator, Storage, load_case, write_case
 from markets.system.grid import Grid, Line
 
-AT_COST = {"thermal.policy": "fixed", "storage.strategy": "competitive"}
+ENERGY_ALONE = {"market.design": "dissertation"}  # a MATPOWER case would else be committed
+AT_COST = ENERGY_ALONE | {"thermal.policy": "fixed", "storage.strategy": "competitive"}
 
 
 def congested_case(buses: int) -> Case:
@@ -77,4 +78,5 @@ def _ten_devices(path: Path) -> dict[str, Any]:
     case = load_case(path)
     buses = [case.grid.buses[bus] for bus in np.argsort(-case.load_mw.max(axis=0))[:10]]
     size = {"power_mw": 100, "energy_mwh": 400}
-    return {"case": str(path)} | {f"storage.devices.es{b}": {"bus": b, **size} for b in buses}
+    devices = {f"storage.devices.es{bus}": {"bus": bus, **size} for bus in buses}
+    return ENERGY_ALONE | {"case": str(path)} | devices
