@@ -124,6 +124,7 @@ class Runs:
     _results: SweepResults
     _labels: pd.DataFrame  # a row a variant
     _keys: Sequence[Hashable]
+    left_out: Sequence[int] = ()  # days that count as nothing in `daily`
 
     @cached_property
     def _daily(self) -> pd.DataFrame:
@@ -146,7 +147,8 @@ class Runs:
     def daily(self, *key: Any, figure: str = PROFIT) -> pd.Series:
         """One variant's figure, by day."""
         rows = self._daily[self._daily["variant"] == self._keys.index(key)]
-        return rows.set_index("day")[figure]
+        by_day = rows.set_index("day")[figure]
+        return by_day.mask(by_day.index.isin(self.left_out), 0.0)
 
     def totals(self) -> pd.DataFrame:
         """A row a variant: its labels, and its figures over the counted days."""

@@ -47,10 +47,20 @@ def main(
     calendar = replace(Calendar.spread(study.weeks, study.quick), burn_in_days=0)
     variants = {(name,): settings for name, settings in _variants(case, laws).items()}
     runs = study.run(common, ["storage"], variants, [], calendar)
-    claims = [claim for name in laws if name in _CLAIMS for claim in _CLAIMS[name](runs)]
+    tests = [_CLAIMS[name] for name in laws if name in _CLAIMS]
+    claims = [claim for test in tests for claim in test(runs)]
+    if scarce := _days_of_lost_load(runs):
+        usual = replace(runs, left_out=scarce)
+        claims += [
+            replace(claim, claim=f"Without days of lost load: {claim.claim}")
+            for test in tests
+            for claim in test(usual)
+        ]
     if "measure" in laws:
         claims.append(_a_measure_predicts(study, common, calendar, owner))
     notes = [*_totals(runs, [name for (name,) in variants])]
+    if scarce:
+        notes.append(f"Some run lost load on these days: {', '.join(map(str, scarce))}.")
     if "noise" in laws:
         notes.append(_noise(runs))
     conclude(f"Laws of economics: {case}, {design} design", runs, claims, notes)
@@ -102,6 +112,11 @@ def _shared_among(case: str, owners: int) -> Settings:
 def _cost(runs: Runs, name: str) -> pd.Series:
     stored = runs.daily(name) - runs.daily(name, figure="storage_profit_usd")
     return runs.daily(name, figure="system_cost_usd") - stored
+
+
+def _days_of_lost_load(runs: Runs) -> list[int]:
+    """One such day can outweigh months, and no bidder can foresee it."""
+    return sorted(set(runs.rows("daily").query("lost_load_mwh > 0.001")["day"]))
 
 
 def _is_competitive(runs: Runs, name: str, benchmark: str) -> Iterator[Claim]:

@@ -4,6 +4,7 @@ import pytest
 
 from experiments.market._claims import more, similar
 from experiments.market._runs import DISSERTATION, NO_LIMITS, PROFIT, Calendar, Study, look_ahead
+from experiments.market.laws import _shared_among
 from simulator import Config, MarketModel
 
 PICTURES = {
@@ -82,3 +83,17 @@ def test_verdicts(weekly_gain, exceeds, resembles):
     base = 100 + 0 * gain
     assert more("", base + gain, base).verdict == exceeds
     assert similar("", base + gain, base).verdict == resembles
+
+
+def test_the_laws_compare_the_same_fleet_under_every_ownership(study, tmp_path):
+    study("laws", "--design", "dissertation", "--law", "owners", "--law", "measure")
+    claims = pd.read_csv(tmp_path / "claims.csv").set_index("claim")
+    costs = claims.loc[claims.index.str.startswith("Cost under")]
+    assert costs["first"].tolist() == pytest.approx(costs["second"].tolist(), rel=0.01)
+    measure = claims.iloc[-1]
+    assert measure["first"] == pytest.approx(measure["second"], rel=0.3, abs=1)
+    for owners in (2, 4, 12):
+        devices = pd.DataFrame(_shared_among("rts24", owners)["storage.devices"].values())
+        assert (devices["owner"].nunique(), devices["power_mw"].sum()) == pytest.approx(
+            (owners, 187)
+        )
