@@ -132,11 +132,12 @@ class Comparison:
         self,
         folder: Path,
         runs: dict[str, Results],
-        failed: dict[str, str],
-        placebos: dict[str, Results],
+        failed: dict[str, str] | None = None,
+        placebos: dict[str, Results] | None = None,
     ) -> None:
-        self.folder, self.runs, self.failed, self._placebos = folder, runs, failed, placebos
-        every = runs | {placebo_name(name): run for name, run in placebos.items()}
+        self.folder, self.runs, self.failed = folder, runs, failed or {}
+        self._placebos = placebos or {}
+        every = runs | {placebo_name(name): run for name, run in self._placebos.items()}
         daily = with_welfare(pd.concat({name: run.table("daily") for name, run in every.items()}))
         self._daily = {name: daily.loc[name] for name in every}
         self._days = len(next(iter(runs.values())).days)
