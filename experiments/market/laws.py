@@ -28,6 +28,7 @@ LAWS = ("price-taker", "owners", "monopolist", "spare-reserve", "measure", "nois
 BENCHMARK = {"daily": "competitive", "lookahead": "competitive-lookahead"}
 OWNERS = (2, 4, 12)
 COST_SHARE, PROFIT_SHARE, PREDICTION_SHARE = 0.01, 0.85, 0.3
+_USUAL_DAYS = "Without days of lost load"
 _SPARE_RESERVE = f"{Path(__file__).with_name('_spare_reserve.py')}:SpareReserve"
 
 
@@ -52,12 +53,12 @@ def main(
     if scarce := _days_of_lost_load(runs):
         usual = replace(runs, left_out=scarce)
         claims += [
-            replace(claim, claim=f"Without days of lost load: {claim.claim}")
+            replace(claim, claim=f"{_USUAL_DAYS}: {claim.claim}")
             for test in tests
             for claim in test(usual)
         ]
     if "measure" in laws:
-        claims.append(_a_measure_predicts(study, common, calendar, owner))
+        claims += _a_measure_predicts(study, common, calendar, owner)
     notes = [*_totals(runs, [name for (name,) in variants])]
     if scarce:
         notes.append(f"Some run lost load on these days: {', '.join(map(str, scarce))}.")
@@ -157,7 +158,9 @@ _CLAIMS = {
 }
 
 
-def _a_measure_predicts(study: Study, common: Settings, calendar: Calendar, owner: str) -> Claim:
+def _a_measure_predicts(
+    study: Study, common: Settings, calendar: Calendar, owner: str
+) -> Iterator[Claim]:
     """The best markups are found as `gridbid power` finds them, and the owner then runs them."""
     study = replace(study, out=study.out / "measure", runs=None)
     common = {**common, "storage.strategy": "competitive"}
@@ -172,7 +175,11 @@ def _a_measure_predicts(study: Study, common: Settings, calendar: Calendar, owne
         for runs in (marked_up, at_cost)
     )
     text = f"The potential gain of {owner} is what running its markups gains"
-    return similar(text, best["gain_usd"], after - before, PREDICTION_SHARE)
+    gains = best["gain_usd"], after - before
+    yield similar(text, *gains, PREDICTION_SHARE)
+    if scarce := _days_of_lost_load(at_cost) + _days_of_lost_load(marked_up):
+        potential, gained = (usd.mask(usd.index.isin(scarce), 0.0) for usd in gains)
+        yield similar(f"{_USUAL_DAYS}: {text}", potential, gained, PREDICTION_SHARE)
 
 
 def _best_markups(folder: Path, owner: str) -> Iterator[tuple[int, float, float]]:
