@@ -72,7 +72,10 @@ def test_a_flat_price_pays_nothing(market_seed):
         actuals=(),
     )
     settings = without_connections(settings) | {"thermal.policy": "fixed"}
-    assert summary_of(case, settings)["storage_profit_adjusted_usd"] == pytest.approx(0, abs=0.01)
+    found = summary_of(case, settings)
+    # Selling the initial charge earns just what it is worth, and still wears the cells.
+    before_wear_usd = found["storage_profit_adjusted_usd"] + found["storage_wear_usd"]
+    assert before_wear_usd == pytest.approx(0, abs=0.01)
 
 
 def test_neither_names_nor_the_order_of_rows_change_anything(market_seed, tmp_path):
