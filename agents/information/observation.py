@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,7 +29,6 @@ from markets.system.grid import Network
 from scenarios import ScenarioSet
 
 USERS_PLAN = "user/"  # begins the engine's name in a stored plan of a user's strategy
-_NOT_GIVEN: Any = None  # in an observation that a user has made by hand
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ class Observation:
     wind_mw: Floats  # (24, farms), the day-ahead forecast
     last_price_usd_mwh: Floats | None  # (24, the owner's units), yesterday; None on the first day
     _rng: Callable[[], np.random.Generator] = field(repr=False)
-    _public: PublicInformation = field(default=_NOT_GIVEN, repr=False)
+    _public: PublicInformation = field(repr=False)
 
     @cached_property
     def rng(self) -> np.random.Generator:
