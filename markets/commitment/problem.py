@@ -130,12 +130,18 @@ class Problem:
             return self.posted
         things = self.generators, self.load_mw, self.storage, self.farms
         assets = Assets(Case("", self.network.grid, *things, plants=self.plants))
-        series = self.load_mw, np.hstack([self.wind_mw, self.plant_mw])
-        state = np.ones(len(self.units)), each(self.units, "initial_mw")
-        idle = Orders.idle(len(self.storage), self.hours)
         ramps = {"ramps": self.ramps, "ramp_scale": self.ramp_scale}
         settings = MarketSettings().model_copy(update=ramps)
-        market = Market(assets, self.network, settings, *series, *state, idle)
+        market = Market(
+            assets=assets,
+            network=self.network,
+            settings=settings,
+            load_mw=self.load_mw,
+            available_mw=np.hstack([self.wind_mw, self.plant_mw]),
+            multipliers=np.ones(len(self.units)),
+            initial_mw=each(self.units, "initial_mw"),
+            orders=Orders.idle(len(self.storage), self.hours),
+        )
         return replace(market, conditions=self.conditions)
 
     @cached_property

@@ -38,10 +38,10 @@ class Fleet:
         self.no_load_mmbtu_h = np.array(no_load_mmbtu_h, dtype=float)
         startup_usd = [each.startup_usd for each in data]
         startup_mmbtu = [unit.startup_mmbtu if unit.commitment else () for unit in units]
-        shape = len(units), max(map(len, (*startup_usd, *startup_mmbtu)), default=1)
-        # (generators, hours off from 1)
-        self.startup_usd = np.reshape([padded(row, shape[1]) for row in startup_usd], shape)
-        self.startup_mmbtu = np.reshape([padded(row, shape[1]) for row in startup_mmbtu], shape)
+        longest_h = max(map(len, startup_usd + startup_mmbtu), default=1)
+        shape = len(units), longest_h  # (generators, hours off from 1)
+        self.startup_usd = np.reshape([padded(row, longest_h) for row in startup_usd], shape)
+        self.startup_mmbtu = np.reshape([padded(row, longest_h) for row in startup_mmbtu], shape)
         self.initial_mw = np.array([unit.initial_mw for unit in units], dtype=float)  # NaN: free
         counts = [len(unit.block_mw) for unit in units]
         self.block_unit: Ints = np.repeat(np.arange(len(units)), counts)

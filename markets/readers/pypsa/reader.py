@@ -75,7 +75,8 @@ def _case(of: Components, name: str) -> Case:
     distinct_names(lines, links)
     distinct_names(generators, batteries, stores)
 
-    devices, links, inner = storage.devices(batteries, stores, links, (*lines, *generators, *loads))
+    others_at_buses = lines + generators + loads
+    devices, links, inner = storage.devices(batteries, stores, links, others_at_buses)
     buses = [row for row in of.rows("Bus") if row.name not in inner]
     place = {row.name: index for index, row in enumerate(buses)}
     load_mw = np.zeros((of.hours, len(buses)))

@@ -34,7 +34,7 @@ def devices(
         out = [link for link in links if link["bus0"] == row["bus"]]
         if attached[row["bus"]] == 3 and into and out and into[0]["bus0"] == out[0]["bus1"]:
             found.append(_store(row, into[0], out[0]))
-            links = [link for link in links if link not in (*into, *out)]
+            links = [link for link in links if link not in into + out]
             inner.add(row["bus"])
         else:
             found.append(_store(row, None, None))
