@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers
+from markets.core.market import Market
+from markets.core.offers import Offers
+from markets.core.settlement import Settlement
 from markets.operation.auction import Auction
-from markets.operation.settlement import Settlement
 
 
 class Hindsight:

@@ -7,25 +7,25 @@ from functools import partial
 import mesa
 import numpy as np
 
-from agents.balancing import Balanced, Trader, balance_at_once, balance_by_steps
-from agents.information.day_ahead import Submissions
+from agents.balancing import RealTime, Trader
+from agents.information.day_ahead import opening_day
 from agents.information.next_day import NextDay
 from agents.information.public import PublicInformation
 from agents.sources import WindAgent
 from markets.analysis.audit import audit
-from markets.arrays import Bools, Floats, Ints
-from markets.commitment import CommitmentSettings, Method, Problem, hours_after, wind_bounds
+from markets.arrays import Bools, Ints
+from markets.commitment import CommitmentSettings, Method, Problem, wind_bounds
 from markets.commitment.dive import Commitment
-from markets.formulation.offers import Offers, daily_mean
-from markets.formulation.orders import DispatchRequest, Orders, PriceMargin
-from markets.formulation.wear import play_of
+from markets.core.clearing import Clearing
+from markets.core.offers import Offers
+from markets.core.orders import DispatchRequest, Orders, PriceMargin, Submissions
+from markets.core.settlement import Settlement
+from markets.core.state import MarketState
 from markets.operation.auction import Auction, Intervention
-from markets.operation.clearing import Clearing
 from markets.operation.market_calendar import MarketCalendar
 from markets.operation.mitigation import Mitigated, Mitigation
 from markets.operation.real_time.settings import RealTimeSettings
-from markets.operation.settlement import Settlement
-from markets.operation.state import MarketState
+from markets.operation.stages import Stage, run_stages
 
 _STEPS_MARGIN = PriceMargin(0.2, 2.0)  # with which the award of a stepped order is published
 
@@ -35,8 +35,7 @@ class ClearedDay:
     settlement: Settlement
     commitment: Commitment | None
     interventions: tuple[Intervention, ...]
-    real_time_commitment_usd: Floats | None = None  # (24, generators): start-up and no-load
-    mitigated: tuple[Mitigated, ...] = ()
+    mitigated: tuple[Mitigated, ...]
 
 
 class IsoAgent(mesa.Agent):  # type: ignore[misc]
@@ -54,22 +53,17 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         """`trading`, (devices,), marks those that are in the market. With `curves`, price-makers
         offer all that they have."""
         super().__init__(model)
-        self._calendar, self._assets, self._settings = calendar, calendar.assets, calendar.settings
+        self._calendar, self._settings = calendar, calendar.settings
         self._commitment, self._real_time, self._mitigation = commitment, real_time, mitigation
         self._wind, self._curves = wind, curves
-        self.state = MarketState.initial(calendar.assets)
+        self.state = MarketState.initial(calendar.assets, calendar.components)
         if curves:
             self.state = _expecting_offers_at_cost(self.state, calendar, trading)
 
     def post(self, day: int) -> PublicInformation:
         state = self.state
-        today = replace(
-            self._calendar.market(day),
-            multipliers=state.multipliers,
-            initial_mw=state.output_mw,
-            orders=state.orders,
-            play_mwh=play_of(self._assets.stores, state.turns),
-        )
+        today = self._calendar.market(day).starting_from(state)
+        today = replace(today, multipliers=state.multipliers, orders=state.orders)
         next_day = NextDay.hiding_wind(self._calendar.market(day + 1, day), self._wind.request(day))
         return PublicInformation(
             day, today, next_day, state, self._commitment, self._mitigation, self._curves
@@ -83,24 +77,21 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         traders: Sequence[Trader],
     ) -> tuple[ClearedDay, Auction]:
         """The audited result, and the day-ahead auction. The state moves on only if all is well."""
-        state, market = self.state, public.market.offering(offers).receiving(sent)
-        day_ahead = replace(public.day_ahead, with_wind=partial(self._with_wind, public.day))
-        clear, limits = partial(day_ahead.clear, sent), day_ahead.charge_limits(market, sent)
-        if self._mitigation:
-            ahead, mitigated = self._mitigation.clear(market, limits, clear)
-        else:
-            ahead, mitigated = clear(market, limits), ()
-
-        commitment, balanced = ahead.commitment, self._balance(ahead.clearing, traders)
-        real_time, started_usd, later = balanced or (None, None, [])
-        hourly_usd = commitment.cost_usd if commitment and not balanced else started_usd
-        commitment_usd = None if hourly_usd is None else hourly_usd.sum(axis=0)
-        before = state.hours_on, state.turns, state.lmp_usd_mwh
-        settlement = Settlement(ahead.clearing, real_time, commitment_usd, *before)
+        sent = public.market.accepted(sent)
+        market = public.market.offering(offers).receiving(sent)
+        day = run_stages(self._stages(public, traders), opening_day(market, sent))
+        settlement = Settlement(*day.clearings)
         audit(settlement)
-        self.state = self._carry(settlement, sent)
-        events = (*ahead.auction.interventions, *later)
-        return ClearedDay(settlement, commitment, events, started_usd, mitigated), ahead.auction
+        self.state = self.state.after(settlement, *_published(sent, settlement.day_ahead))
+        assert day.auction
+        return ClearedDay(settlement, day.commitment, day.interventions, day.mitigated), day.auction
+
+    def _stages(self, public: PublicInformation, traders: Sequence[Trader]) -> list[Stage]:
+        stages = public.day_ahead_stages(with_wind=partial(self._with_wind, public.day))
+        if self._settings.real_time:
+            perfect_forecast = self._settings.real_time != "rolling"
+            stages.append(RealTime(self._calendar, self._real_time, traders, perfect_forecast))
+        return stages
 
     def _with_wind(self, day: int, method: Method, problem: Problem) -> Problem:
         if method == "deterministic" or not problem.farms:
@@ -119,37 +110,6 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
             serve_forecast=True,
         )
 
-    def _balance(self, ahead: Clearing, traders: Sequence[Trader]) -> Balanced | None:
-        hours_on, settings = self.state.hours_on, self._real_time
-        if self._settings.real_time == "rolling":
-            actual = self._calendar.actual(ahead.market, settings.step_minutes)
-            opening_mw = self._calendar.opening_mw(ahead, settings.step_minutes)
-            actual = replace(actual, initial_mw=opening_mw)
-            return balance_by_steps(ahead, hours_on, settings, actual, traders)
-        if self._settings.real_time:
-            return balance_at_once(ahead, hours_on, self._calendar.actual(ahead.market, None))
-        return None
-
-    def _carry(self, settlement: Settlement, sent: Submissions) -> MarketState:
-        ahead, final = settlement.day_ahead, settlement.final
-        market, orders = ahead.market, Orders.idle(len(self.state.soc_mwh))
-        dispatched = np.zeros(len(self.state.soc_mwh), dtype=bool)
-        for devices, own in sent:
-            dispatched[devices] = isinstance(own, DispatchRequest)
-            orders = orders.replacing(devices, _as_published(own, devices, ahead))
-        hours_on, on = self.state.hours_on, final.market.hourly_on
-        least, most = final.market.output_limits_mw()
-        return MarketState(
-            output_mw=np.clip(final.output_mw[-1], least[-1], most[-1]),
-            hours_on=hours_on if on is None else hours_after(on, hours_on),
-            soc_mwh=final.soc_mwh[-1],
-            multipliers=daily_mean(market.multipliers),
-            orders=orders,
-            lmp_usd_mwh=ahead.lmp_usd_mwh,
-            dispatched=dispatched,
-            turns=settlement.rainflow[1],
-        )
-
 
 def _expecting_offers_at_cost(
     state: MarketState, calendar: MarketCalendar, trading: Bools
@@ -158,6 +118,16 @@ def _expecting_offers_at_cost(
     market = calendar.market(calendar.first_day)
     at_cost = market.dispatching(np.flatnonzero(trading), reserves=True).orders
     return replace(state, dispatched=trading, orders=replace(state.orders, reserve=at_cost.reserve))
+
+
+def _published(sent: Submissions, ahead: Clearing) -> tuple[Orders, Bools]:
+    """Every device's orders as rivals will see them, and which were handed to the ISO."""
+    count = len(ahead.market.assets.storage)
+    orders, dispatched = Orders.idle(count), np.zeros(count, dtype=bool)
+    for devices, own in sent:
+        dispatched[devices] = isinstance(own, DispatchRequest)
+        orders = orders.replacing(devices, _as_published(own, devices, ahead))
+    return orders, dispatched
 
 
 def _as_published(orders: Orders, devices: Ints, ahead: Clearing) -> Orders:

@@ -24,12 +24,12 @@ from agents.protocols import Stateless, Statement, StorageStrategy, Strategy, Th
 from agents.saved_state import pack, unpack
 from agents.settings import StorageOwnerSettings
 from markets.arrays import HOURS, Floats, Ints
+from markets.core.clearing import Clearing
+from markets.core.market import Market
+from markets.core.offers import Offers, checked_offers
+from markets.core.orders import Orders
+from markets.core.settlement import Settlement
 from markets.errors import InputError
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers, checked_offers
-from markets.formulation.orders import Orders
-from markets.operation.clearing import Clearing
-from markets.operation.settlement import Settlement
 from markets.system.assets import Assets
 from scenarios import stream
 
@@ -179,7 +179,7 @@ class StorageAgent(Owner[StorageStrategy]):
     ) -> None:
         super().__init__(model, assets, name, strategy, seed)
         self.settings, self._products = settings, products if settings.reserves else ()
-        self.devices = self.units - assets.first_storage
+        self.devices = assets.devices_of(name)
         self._specs = [assets.storage[device] for device in self.devices]
         self._plants = [assets.renewables[at].name for at in assets.plants_with(self.devices)]
 

@@ -6,8 +6,8 @@ from typing import Any, Protocol, TypeVar
 
 from agents.information.observation import Outcome, StorageObservation, ThermalObservation
 from markets.arrays import Floats
-from markets.formulation.offers import Offers
-from markets.formulation.orders import Orders
+from markets.core.offers import Offers
+from markets.core.orders import Orders
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from agents.information.observation import PlannedCurves, PlannedOrders, Storage
 from agents.owners import StorageAgent
 from agents.settings import RivalrySettings
 from markets.arrays import Floats
-from markets.formulation.orders import DispatchRequest, Orders
-from markets.system.assets import Stores
+from markets.core.orders import DispatchRequest, Orders
+from markets.system.storage import Stores
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ def _payoff(seen: StorageObservation, orders: Orders) -> float:
     stores = Stores(seen.devices, seen.network.grid.locate(each.bus for each in seen.devices))
 
     def saleable_mwh(net_mw: Floats) -> Floats:
-        stored = stores.stored_mwh(np.maximum(-net_mw, 0.0), np.maximum(net_mw, 0.0))
-        return np.asarray(stored.sum(axis=0) * stores.discharge_efficiency)
+        end_mwh = stores.transition().net_path_mwh(seen.soc_mwh, net_mw)[-1]
+        return np.asarray((end_mwh - seen.soc_mwh) * stores.discharge_efficiency)
 
     if isinstance(orders, PlannedCurves):  # the ISO leaves it the planned charge
         return (

@@ -8,9 +8,9 @@ from pydantic import AfterValidator, Field, JsonValue, ValidationError
 
 from agents.bidding.exact.settings import ExactSettings
 from agents.bidding.fast.engine import Thoroughness
+from markets.core.offers import MOST_MULTIPLIER
+from markets.core.orders import PriceMargin
 from markets.errors import InputError
-from markets.formulation.offers import MOST_MULTIPLIER
-from markets.formulation.orders import PriceMargin
 from markets.settings import Settings
 
 STRATEGIES = ("none", "competitive", "competitive-lookahead", "price-taker", "daily", "lookahead")

@@ -5,9 +5,10 @@ The names here describe a power system, so that a case can be built or changed i
 
 from markets.readers import load_case, write_case
 from markets.system.actuals import Recording
-from markets.system.case import Case, CommitmentData, Generator, Plant, Reserve, Storage
+from markets.system.case import Case, CommitmentData, Generator, Plant, Reserve
 from markets.system.grid import Grid, Line, Link
 from markets.system.schedule import Outage, Schedule
+from markets.system.storage import Storage
 
 __all__ = [
     "Case",

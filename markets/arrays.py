@@ -1,6 +1,7 @@
 """Array types and the length of a market day."""
 
-from typing import TypeAlias
+from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +9,13 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
+Names: TypeAlias = tuple[str, ...]
 
 HOURS = 24
+
+
+def names_of(things: Iterable[Any]) -> Names:
+    return tuple(thing.name for thing in things)
 
 
 def protect(*values: object) -> None:

@@ -11,3 +11,10 @@ class SolveError(RuntimeError):
 
 class AuditError(RuntimeError):
     """A result that breaks physics, optimality or the accounts."""
+
+
+def cause_of(error: BaseException) -> str:
+    """In one line. gridbid's own errors say it all, and any other needs its name."""
+    if isinstance(error, InputError | SolveError | AuditError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"

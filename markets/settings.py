@@ -19,6 +19,9 @@ from markets.arrays import HOURS, Bools, Ints
 Design: TypeAlias = Literal["case", "dissertation", "full"]
 
 
+_FIRM_SHARE = 0.99
+
+
 class Settings(BaseModel):
     """Settings are frozen, finite, and refuse a key that they do not know."""
 
@@ -181,6 +184,12 @@ class MarketSettings(Settings):
     carbon_usd_t: float = Field(
         0.0, ge=0, le=1e5, description="Price of a tonne of CO2; part of generators' true cost."
     )
+
+    @property
+    def firm_prices_usd_mwh(self) -> tuple[float, float]:
+        """The limits of an offer to sell and a bid to buy that clear at almost any price. They
+        give way just before energy would be dumped, or load lost."""
+        return -_FIRM_SHARE * self.surplus_usd_mwh, _FIRM_SHARE * self.lost_load_usd_mwh
 
     @model_validator(mode="after")
     def _check(self) -> Self:

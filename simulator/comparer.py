@@ -3,18 +3,16 @@
 import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from joblib.externals import loky
-
 from agents.protocols import ThermalStrategy
 from agents.settings import LOOKING_AHEAD, PRICE_MAKERS, STRATEGIES, is_custom
-from markets.errors import AuditError, InputError, SolveError
+from markets.components.rule import has_own_rows
+from markets.core.component import Component
+from markets.errors import InputError, cause_of
 from markets.readers.paths import user_path
 from markets.system.case import Case
 from simulator.analysis import market_power as power
@@ -27,8 +25,9 @@ from simulator.analysis.comparison import (
     placebo_name,
     run_names,
 )
-from simulator.common.files import LOCK, read_json, remove, sole_writer, write_json
+from simulator.common.files import claim, read_json, remove, sole_writer, write_json
 from simulator.common.spreadsheet import write_csv
+from simulator.common.workers import Task, run_tasks, worker_count
 from simulator.config.dotted import flatten
 from simulator.config.settings import Config
 from simulator.config.unused import without_others_options
@@ -40,16 +39,8 @@ from simulator.results.store import OWN_FILES
 from simulator.runner import run
 
 _TOTALS, _DIFFERENCES = "comparison.csv", "differences.csv"
-_POLL_S = 0.5
 
-
-@dataclass(frozen=True)
-class _Outcome:
-    warned: Sequence[tuple[str, type[Warning]]] = ()
-    error: BaseException | None = None
-
-
-_Outcomes: TypeAlias = dict[str, _Outcome]  # by the name of the run
+_Warnings: TypeAlias = list[tuple[str, type[Warning]]]
 
 
 @dataclass(frozen=True)
@@ -58,24 +49,32 @@ class _Job:
     folder: Path
     options: dict[str, Any]  # for `run`
     measured: bool  # whether market power follows
+    progress: Callable[[int, int], None] | None = None
 
     @property
     def name(self) -> str:
         return self.folder.name
 
-    def __call__(self, progress: Callable[[int, int], None] | None = None) -> _Outcome:
+    def __call__(self, case: Case | None) -> _Warnings:
         """Returns its warnings, since a worker cannot show them."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             options = copy.deepcopy(self.options)  # a strategy from Python starts afresh each time
             try:
-                results = run(self.config, self.folder, report=False, progress=progress, **options)
+                results = run(
+                    self.config,
+                    self.folder,
+                    report=False,
+                    case=case,
+                    progress=self.progress,
+                    **options,
+                )
                 if self.measured:
                     power.market_power(results)
             except Exception as error:
                 error.add_note(f"This was the run '{self.name}' of the comparison.")
                 raise
-        return _Outcome(warned=[(str(each.message), each.category) for each in caught])
+        return [(str(each.message), each.category) for each in caught]
 
 
 def compare(
@@ -90,6 +89,7 @@ def compare(
     report: bool = True,
     case: Case | None = None,
     thermal_strategies: Mapping[str, ThermalStrategy] | None = None,
+    rules: Mapping[str, Component] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
     """Simulate the configured days with every storage owner following each strategy in turn.
@@ -109,9 +109,17 @@ def compare(
     if resume:
         config, case = as_begun(config, case, *folder.glob("*/"))
     configs = _configs(config, strategies)
-    given = {"case": case, "thermal_strategies": thermal_strategies}
-    checked, inputs = [_checked(each, given) for each in configs.values()][-1]
-    days, common = checked.days or 0, conditions(checked, inputs)
+    given = {"thermal_strategies": thermal_strategies, "rules": rules}
+    model = [_checked(each, given | {"case": case}) for each in configs.values()][-1]
+    days = len(model.days)
+    checked = model.config.with_settings({"days": days})
+    common = conditions(checked, model._inputs())
+    if market_power and (coded := [rule.name for rule in model._rules if has_own_rows(rule)]):
+        market_power = False
+        warnings.warn(
+            f"Market power is not measured, since the rule '{coded[0]}' writes rows of its own.",
+            stacklevel=2,
+        )
     options = given | {"resume": True, "overwrite": overwrite}
     jobs = [
         _Job(
@@ -135,12 +143,10 @@ def compare(
             progress(done, days * (len(jobs) + len(twins)))
 
     with sole_writer(folder):
-        _claim(folder, jobs, common, resume, overwrite)
-        every = [*jobs, *twins]
-        workers = min(workers or loky.cpu_count(), len(every))
-        outcomes = _in_turn(every, days, show) if workers == 1 else _at_once(every, workers, show)
-        errors = {name: each.error for name, each in outcomes.items() if each.error}
-        causes = {name: _cause(error) for name, error in errors.items()}
+        _claim(folder, jobs, case, common, resume, overwrite)
+        outcomes = _run([*jobs, *twins], case, workers, days, show)
+        errors = {name: each for name, each in outcomes.items() if isinstance(each, Exception)}
+        causes = {name: cause_of(error) for name, error in errors.items()}
         write_json(folder / COMPARISON, {"strategies": list(configs), "failed": causes})
         if configs.keys() <= errors.keys():
             raise _first_of(errors)
@@ -150,7 +156,8 @@ def compare(
         if report:
             write_report(folder)
     for name in configs:
-        for message, category in outcomes[name].warned:
+        outcome = outcomes[name]
+        for message, category in () if isinstance(outcome, Exception) else outcome:
             warnings.warn(f"{name}: {message}", category, stacklevel=2)
     if errors:
         error = _first_of(errors)
@@ -160,17 +167,11 @@ def compare(
     return comparison
 
 
-def _cause(error: BaseException) -> str:
-    if isinstance(error, InputError | SolveError | AuditError):
-        return str(error)
-    return f"{type(error).__name__}: {error}"
-
-
 def _first_of(errors: Mapping[str, BaseException]) -> BaseException:
     """The first run's error, with a note of each other one."""
     (_, first), *others = errors.items()
     for name, error in others:
-        first.add_note(f"The run '{name}' failed too: {_cause(error)}")
+        first.add_note(f"The run '{name}' failed too: {cause_of(error)}")
     return first
 
 
@@ -196,8 +197,8 @@ def _configs(config: Config, strategies: Sequence[str]) -> dict[str, Config]:
     return configs
 
 
-def _checked(config: Config, given: dict[str, Any]) -> tuple[Config, dict[str, str]]:
-    """A run's settings and inputs as it stores them. What it would refuse is refused here."""
+def _checked(config: Config, given: dict[str, Any]) -> MarketModel:
+    """What a run would refuse is refused here."""
     model = MarketModel(config, **{key: value for key, value in given.items() if value})
     model.remove_all_agents()
     if not model.case.storage:
@@ -205,7 +206,7 @@ def _checked(config: Config, given: dict[str, Any]) -> tuple[Config, dict[str, s
             "This case has no storage, so every strategy would give the same result. "
             "Add a device under [storage.devices]."
         )
-    return model.config.with_settings({"days": len(model.days)}), model._inputs()
+    return model
 
 
 class _DaySaved(Exception):
@@ -217,13 +218,14 @@ def _stop_after_a_day(done: int, _: int) -> None:
         raise _DaySaved
 
 
-def _save_a_day(jobs: list[_Job]) -> str:
+def _save_a_day(jobs: list[_Job], case: Case | None) -> str:
     """Begin each run anew until one has saved a day, and give its name."""
     errors: dict[str, BaseException] = {}
     for job in jobs:
         try:
             with suppress(_DaySaved):
-                replace(job, options=job.options | {"resume": False})(_stop_after_a_day)
+                options = job.options | {"resume": False}
+                replace(job, options=options, progress=_stop_after_a_day)(case)
             return job.name
         except Exception as error:
             errors[job.name] = error
@@ -231,23 +233,18 @@ def _save_a_day(jobs: list[_Job]) -> str:
 
 
 def _claim(
-    folder: Path, jobs: list[_Job], common: dict[str, object], resume: bool, overwrite: bool
+    folder: Path,
+    jobs: list[_Job],
+    case: Case | None,
+    common: dict[str, object],
+    resume: bool,
+    overwrite: bool,
 ) -> None:
     names = [job.name for job in jobs]
-    if not (folder / COMPARISON).exists():
-        if found := {path.name for path in folder.iterdir()} - {LOCK, f".{COMPARISON}.partial"}:
-            raise InputError(
-                f"{folder} holds '{min(found)}' and is no comparison. Choose a new or empty folder."
-            )
-    elif not (resume or overwrite):
-        raise InputError(
-            f"{folder} already holds a comparison. Choose another folder, "
-            "or pass --resume to finish it or --overwrite to replace it."
-        )
-    else:
+    if claim(folder, "a comparison", COMPARISON, resume, overwrite):
         earlier = list(dict.fromkeys([*run_names(folder), *names]))
         if not resume:  # the earlier runs stay until a new one has saved a day
-            earlier.remove(_save_a_day(jobs))
+            earlier.remove(_save_a_day(jobs, case))
             earlier += map(placebo_name, {*run_names(folder), *names})
         # Then all go at once, or a failure would leave old runs beside new ones.
         for name in earlier:
@@ -269,44 +266,26 @@ def _refuse_changes(folder: Path, now: dict[str, object]) -> None:
         )
 
 
-def _in_turn(jobs: list[_Job], days: int, show: Callable[[int], None]) -> _Outcomes:
-    def show_after(before: int, done: int, _: int) -> None:
-        show(before + done)
+def _run(
+    jobs: list[_Job], case: Case | None, workers: int | None, days: int, show: Callable[[int], None]
+) -> dict[str, _Warnings | Exception]:
+    """Each job's outcome, in their order. `show` is told the days done in all."""
+    outcomes: dict[str, _Warnings | Exception] = {}
 
-    outcomes = {}
-    for place, job in enumerate(jobs):
-        try:
-            outcomes[job.name] = job(partial(show_after, place * days))
-        except Exception as error:
-            outcomes[job.name] = _Outcome(error=error)
-    return outcomes
+    def show_days(done: int, _: int) -> None:
+        show(days * len(outcomes) + done)
 
-
-def _at_once(jobs: list[_Job], workers: int, show: Callable[[int], None]) -> _Outcomes:
-    """Loky starts fresh interpreters, as HiGHS needs, and never imports the caller's script."""
-    pool = loky.ProcessPoolExecutor(workers, timeout=10)
-    try:
-        slowest_first = sorted(jobs, key=lambda j: (not j.measured, j.name not in LOOKING_AHEAD))
-        futures = {job.name: pool.submit(job) for job in slowest_first}
-        waiting = set(futures.values())
-        while waiting:
-            show(sum(_days_done(job.folder) for job in jobs))
-            _, waiting = wait(waiting, _POLL_S)
-        return {job.name: _outcome_of(futures[job.name]) for job in jobs}
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-def _outcome_of(future: Future[_Outcome]) -> _Outcome:
-    error = future.exception()
-    if isinstance(error, loky.BrokenProcessPool):
-        died = SolveError(
-            "A worker process died, perhaps for lack of memory. "
-            "--resume with fewer --workers goes on from the last checkpoints."
-        )
-        died.__cause__ = error
-        return _Outcome(error=died)
-    return _Outcome(error=error) if error else future.result()
+    if worker_count(workers, len(jobs)) == 1:
+        in_order = [replace(job, progress=show_days) for job in jobs]
+    else:  # the slowest first
+        in_order = sorted(jobs, key=lambda job: (not job.measured, job.name not in LOOKING_AHEAD))
+    run_tasks(
+        {job.name: Task(job, case) for job in in_order},
+        finish=outcomes.__setitem__,
+        workers=workers,
+        waiting=lambda: show(sum(_days_done(job.folder) for job in jobs)),
+    )
+    return {job.name: outcomes[job.name] for job in jobs}
 
 
 def _days_done(folder: Path) -> int:

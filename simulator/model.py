@@ -1,7 +1,7 @@
 """The Mesa model: one step is one day."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from numbers import Integral
@@ -20,12 +20,11 @@ from agents.settings import LOOKING_AHEAD, PRICE_MAKERS, is_custom
 from agents.sources import LoadAgent, WindAgent, WindDraw
 from agents.strategies.storage import BUILT_IN
 from agents.strategies.thermal import built_in_policy
+from markets.components.rule import limits_of
+from markets.core.component import Component
 from markets.errors import AuditError, InputError, SolveError
-from markets.formulation.market import Market
-from markets.formulation.part import Part
 from markets.lp.attempts import solver_events
 from markets.operation.mitigation import Mitigation
-from markets.operation.state import MarketState
 from markets.system.case import Case
 from scenarios import ScenarioError
 from simulator.common.cache import DiskCache
@@ -58,8 +57,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     """A market that is stepped a day at a time, and stores nothing on disk.
 
     Keywords change the configuration by dotted keys, so that `mesa.batch_run` can vary them. Mesa's
-    `rng`, if it is a whole number, is the seed. Strategies made in Python go by their owner's name.
-    Each of `rules` makes a further part of every market. `copy.deepcopy` forks a model.
+    `rng`, if it is a whole number, is the seed. Strategies made in Python go by their owner's name,
+    and rules by their own. `copy.deepcopy` forks a model.
     """
 
     def __init__(
@@ -69,7 +68,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         storage_strategies: Mapping[str, StorageStrategy] | None = None,
         thermal_strategies: Mapping[str, ThermalStrategy] | None = None,
         rng: int | None = None,
-        rules: Sequence[Callable[[Market], Part]] = (),
+        rules: Mapping[str, Component] | None = None,
         **settings: Any,
     ) -> None:
         given = settings.pop("case") if isinstance(settings.get("case"), Case) else None
@@ -87,11 +86,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.config = config = with_market_of(config, case)
         self.days = days_of(config, case)
         self.day = self.days.start  # the next one to simulate
-        calendar = replace(calendar_of(config, case), rules=rules)
+        plugins, self._custom = Plugins(), dict[str, str]()
+        calendar = replace(calendar_of(config, case), rules=plugins.rules(config, rules or {}))
+        self._rules = calendar.rules
         self._assets = assets = calendar.assets
         self._inventory_usd_mwh = inventory_prices(config, assets)
         self._totals, self._failed = Totals(), False
-        plugins, self._custom = Plugins(), dict[str, str]()
+        for rule in self._rules:  # so that a bad limit is refused before any work
+            limits_of(rule, assets)
 
         self.load = LoadAgent(self, case)
         self.wind = WindAgent(self, case, config.wind, config.seed, DiskCache())
@@ -279,7 +281,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def _load_state(self, state: Mapping[str, Any]) -> None:
         self._totals = Totals(state["totals"])
-        self.iso.state = MarketState.from_json(state["midnight"])
+        self.iso.state = self.iso.state.restored(state["midnight"])
         for agent in self._owners:
             agent.load_state(state[agent.kind][agent.name])
         self.day = self.days.start + self.summary["days"]

@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from agents.protocols import StorageStrategy, ThermalStrategy
+from markets.core.component import Component
 from markets.readers.paths import user_path
 from markets.system.case import Case
 from simulator.common.files import sole_writer
@@ -30,6 +31,7 @@ def run(
     case: Case | None = None,
     storage_strategies: Mapping[str, StorageStrategy] | None = None,
     thermal_strategies: Mapping[str, ThermalStrategy] | None = None,
+    rules: Mapping[str, Component] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Simulate the configured days, and store them in `out` as they pass.
@@ -44,6 +46,7 @@ def run(
         config,
         storage_strategies=storage_strategies,
         thermal_strategies=thermal_strategies,
+        rules=rules,
         **({"case": case} if case else {}),  # type: ignore[arg-type]
     )
     with sole_writer(folder):

@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
-from markets.operation.clearing import Clearing
-from markets.operation.settlement import Settlement
+from markets.components.commitment import NO_LOAD, START
+from markets.components.demand import SLACKS
+from markets.components.reserves import HOLDING, SHORTFALL
+from markets.components.storage import WEAR
+from markets.components.thermal import FUEL
+from markets.components.wear import WEAR_BY_DEPTH
+from markets.core.clearing import Clearing
+from markets.core.settlement import Settlement
 from markets.system.assets import Assets
 from simulator.config.settings import Config
 
@@ -50,6 +56,18 @@ DAILY = (
     "system_cost_usd",
 )
 _MEANS = ("mean_lmp_usd_mwh", "real_time_mean_lmp_usd_mwh")  # weighted by load
+# The figures that add up costs of the ledger, and the products that each counts.
+_COSTS = {
+    "fuel_cost_usd": (FUEL,),
+    "no_load_cost_usd": (NO_LOAD,),
+    "start_cost_usd": (START,),
+    "wear_cost_usd": (WEAR, WEAR_BY_DEPTH),
+    "storage_wear_usd": (WEAR_BY_DEPTH,),
+    "reserve_cost_usd": (HOLDING,),
+    "reserve_shortfall_cost_usd": (SHORTFALL,),
+    "slack_cost_usd": SLACKS,
+    **{f"{slack}_cost_usd": (slack,) for slack in SLACKS},
+}
 
 
 def inventory_prices(config: Config, assets: Assets) -> Floats:
@@ -61,19 +79,35 @@ def inventory_prices(config: Config, assets: Assets) -> Floats:
 
 def adjusted_profit_usd(settlement: Settlement, inventory_usd_mwh: Floats) -> Floats:
     """(units,): profit with the change in stored energy counted."""
-    profit = settlement.profit_usd
-    profit[settlement.final.market.assets.first_storage :] += np.where(
-        np.isnan(inventory_usd_mwh),
-        settlement.stock_gain_usd,
-        settlement.stored_mwh * inventory_usd_mwh,
+    final, stores, profit_usd = settlement.final, settlement.assets.stores, settlement.profit_usd
+    gained_mwh = final.soc_mwh[-1] - final.limits.morning_mwh
+    profit_usd[settlement.assets.storage_units] += stores.discharge_efficiency * np.where(
+        np.isnan(inventory_usd_mwh), _stock_gain_usd(settlement), gained_mwh * inventory_usd_mwh
     )
-    return profit
+    return profit_usd
+
+
+def _stock_gain_usd(settlement: Settlement) -> Floats:
+    """(devices,): the change in the worth of what each holds beyond its initial charge, at the
+    day's median day-ahead price at its bus. Over a run, only the last price counts."""
+    final, stores, today = settlement.final, settlement.assets.stores, settlement.day_ahead
+    in_service = today.market.left_mw.any(axis=1)  # not so after a case's last hour
+    prices = today.lmp_usd_mwh[in_service] if in_service.any() else today.lmp_usd_mwh
+    last_prices = today.market.morning.lmp_usd_mwh
+
+    def worth_usd(soc_mwh: Floats, prices: Floats) -> Floats:
+        median_usd_mwh = np.median(prices[:, stores.bus], axis=0)
+        return np.asarray((soc_mwh - stores.initial_soc_mwh) * median_usd_mwh)
+
+    opening_usd = worth_usd(
+        final.limits.morning_mwh, prices if last_prices is None else last_prices
+    )
+    return worth_usd(final.soc_mwh[-1], prices) - opening_usd
 
 
 def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str, float]:
-    final, profit = settlement.final, settlement.profit_usd
-    market, assets = final.market, final.market.assets
-    thermal, farms, storage = len(assets.fleet.bus), len(assets.farms), assets.first_storage
+    final, assets, profit_usd = settlement.final, settlement.assets, settlement.profit_usd
+    market, farms = final.market, len(assets.farms)
     energy_mw = {
         "load_mwh": np.maximum(market.load_mw, 0.0),
         "lost_load_mwh": final.lost_mw,
@@ -85,59 +119,30 @@ def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str
         "storage_discharged_mwh": final.discharge_mw,
         "reserve_shortfall_mwh": final.reserve_shortfall_mw,
     }
-    shortfalls = _shortfall_costs(final)
+    cost_usd = dict.fromkeys((each for products in _COSTS.values() for each in products), 0.0)
+    for row in settlement.ledger.costs.payments:
+        cost_usd[row.product] -= row.total_usd.sum()
+    adjusted_usd = adjusted_profit_usd(settlement, inventory_usd_mwh)
     figures = {
         "production_cost_usd": settlement.cost_usd.sum(),
         "load_payment_usd": settlement.load_payment_usd,
         "congestion_rent_usd": settlement.congestion_rent_usd,
-        "thermal_profit_usd": profit[:thermal].sum(),
-        "wind_profit_usd": profit[thermal : thermal + farms].sum(),
-        "other_profit_usd": profit[thermal + farms : storage].sum(),
-        "storage_profit_usd": profit[storage:].sum(),
-        "storage_profit_adjusted_usd": adjusted_profit_usd(settlement, inventory_usd_mwh)[
-            storage:
-        ].sum(),
+        "thermal_profit_usd": profit_usd[assets.thermal_units].sum(),
+        "wind_profit_usd": profit_usd[assets.renewable_units[:farms]].sum(),
+        "other_profit_usd": profit_usd[assets.renewable_units[farms:]].sum(),
+        "storage_profit_usd": profit_usd[assets.storage_units].sum(),
+        "storage_profit_adjusted_usd": adjusted_usd[assets.storage_units].sum(),
         "uplift_usd": settlement.uplift_usd.sum(),
-        "slack_cost_usd": settlement.slack_cost_usd,
         **{key: mw.sum() * market.step_h for key, mw in energy_mw.items()},
         "congested_hours": settlement.congested_hours,
         "mean_lmp_usd_mwh": _mean_price(settlement.day_ahead),
         "real_time_mean_lmp_usd_mwh": _mean_price(final),
         "reserve_payment_usd": settlement.reserve_payment_usd,
-        "storage_wear_usd": settlement.wear_usd.sum(),
         "co2_t": (final.output_mw.clip(0.0) @ assets.fleet.co2_t_mwh).sum() * market.step_h,
-        **_production_costs(settlement),
-        **shortfalls,
-        "system_cost_usd": settlement.cost_usd.sum() + sum(shortfalls.values()),
+        **{key: sum(cost_usd[each] for each in products) for key, products in _COSTS.items()},
+        "system_cost_usd": sum(cost_usd.values()),
     }
     return {key: float(figures[key]) for key in DAILY}
-
-
-def _production_costs(settlement: Settlement) -> dict[str, float]:
-    """The parts of production cost."""
-    final, storage = settlement.final, settlement.final.market.assets.first_storage
-    holding_usd = final.reserve_cost_usd[:, :storage].sum()
-    switching_usd = 0.0 if settlement.commitment_usd is None else settlement.commitment_usd.sum()
-    no_load_usd = settlement.no_load_usd
-    return {
-        "fuel_cost_usd": final.cost_usd[:, :storage].sum() - holding_usd,
-        "no_load_cost_usd": no_load_usd,
-        "start_cost_usd": switching_usd - no_load_usd,
-        "wear_cost_usd": settlement.cost_usd[storage:].sum(),
-        "reserve_cost_usd": holding_usd,
-    }
-
-
-def _shortfall_costs(final: Clearing) -> dict[str, float]:
-    """What was not delivered, or not absorbed, at the prices that the ISO puts on it."""
-    settings, products, step_h = final.market.settings, final.market.reserves, final.market.step_h
-    missing_usd_h = final.reserve_shortfall_mw * (products.shortfall_usd_mw if products else 0.0)
-    return {
-        "reserve_shortfall_cost_usd": missing_usd_h.sum() * step_h,
-        "lost_load_cost_usd": final.lost_mw.sum() * settings.lost_load_usd_mwh * step_h,
-        "flexible_load_cost_usd": final.flexible_cost_usd().sum(),
-        "surplus_cost_usd": final.surplus_mw.sum() * settings.surplus_usd_mwh * step_h,
-    }
 
 
 def _mean_price(cleared: Clearing) -> float:

@@ -11,10 +11,10 @@ from agents.information.observation import StorageObservation, ThermalObservatio
 from agents.iso import ClearedDay, IsoAgent
 from agents.owners import StorageAgent, ThermalAgent
 from agents.protocols import Statement
+from markets.core.offers import Offers
+from markets.core.orders import Orders
+from markets.core.settlement import Settlement
 from markets.errors import InputError
-from markets.formulation.offers import Offers
-from markets.formulation.orders import Orders
-from markets.operation.settlement import Settlement
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from markets.cases.rts import wind_shapes
+from markets.rts import wind_shapes
 from scenarios import WindHistory
 from simulator.cli import main
 

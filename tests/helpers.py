@@ -1,15 +1,19 @@
 """Small markets for tests."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from markets.formulation.market import Market
-from markets.formulation.orders import Orders
-from markets.formulation.storage import ChargeLimits
+from markets.components import BUILT_IN
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.settlement import Settlement
 from markets.operation.auction import Auction
 from markets.settings import MarketSettings
 from markets.system.assets import Assets
-from markets.system.case import Case, Generator, Plant, Storage
+from markets.system.case import Case, Generator, Plant
 from markets.system.grid import Grid, Line, Network
+from markets.system.storage import Storage
 
 
 def unit(name, bus, mw, cost, **more):
@@ -39,17 +43,11 @@ def system(units, load, lines=(), buses=None, storage=(), wind=None, links=(), *
 
 def market_of(case, orders=None, factors=None, **settings):
     """All the hours of the case as one market, with thermal offers at cost."""
-    assets, hours = Assets(case), len(case.load_mw)
-    return Market(
-        assets,
-        Network(case.grid, factors),
-        MarketSettings(**settings),
-        case.load_mw,
-        case.wind_mw if case.farms else np.zeros((hours, 0)),
-        np.ones(len(case.generators)),
-        assets.fleet.initial_mw,
-        orders or Orders.idle(len(case.storage), hours),
-    )
+    assets, network = Assets(case), Network(case.grid, factors)
+    wind_mw = case.wind_mw if case.farms else np.zeros((len(case.load_mw), 0))
+    settings = MarketSettings(**settings)
+    market = Market.at_cost(BUILT_IN, assets, network, settings, case.load_mw, wind_mw)
+    return replace(market, initial_mw=assets.fleet.initial_mw, orders=orders or market.orders)
 
 
 def auction_of(market, dispatched=False):
@@ -91,3 +89,8 @@ def random_system(seed, hours=24, devices=2):
         )
     wind = {buses[0]: rng.uniform(0, 1, hours) ** 2 * peak * 2.5}
     return system(units, load, lines, buses, storage, wind)
+
+
+def system_cost_usd(cleared):
+    """True costs, with lost load, surplus and missing reserve at their prices."""
+    return -Settlement(cleared).ledger.costs.total_usd

@@ -8,11 +8,11 @@ import numpy as np
 
 from agents.bidding.scarcity import shortage_usd
 from markets.arrays import Floats, Ints
-from markets.formulation.orders import PriceMargin
-from markets.formulation.wear import DEPTHS, rises_usd_mwh
-from markets.operation.clearing import Clearing
-from markets.operation.real_time.left_charge import SLICES
-from markets.system.assets import Stores
+from markets.components.left_charge import SLICES
+from markets.components.wear import DEPTHS, rises_usd_mwh
+from markets.core.clearing import Clearing
+from markets.core.orders import PriceMargin
+from markets.system.storage import Stores
 
 _MOVES = np.linspace(-1, 1, 17)  # of the power rating; the awarded power is tried as well
 
@@ -29,7 +29,7 @@ def charge_values(ahead: Clearing, devices: Ints, margin: PriceMargin) -> Floats
     size_mwh, own = stores.energy_mwh / SLICES, np.arange(len(devices))
     soc = np.arange(SLICES + 1)[:, None, None] * size_mwh  # (charges, moves, devices)
 
-    # Tonight, a MWh short of the plan must be bought, and one beyond it can be sold.
+    # At midnight, a MWh short of the plan must be bought, and one beyond it can be sold.
     usual, beyond = np.median(price, axis=0), soc[:, 0] - ahead.soc_mwh[-1, devices]
     swing = np.ptp(ahead.soc_mwh[:, devices], axis=0) / np.maximum(stores.energy_mwh, 1e-9)
     deep_usd = (rises_usd_mwh(stores) * (swing[:, None] / 2 >= DEPTHS)).sum(axis=1)  # a MWh drawn
@@ -39,19 +39,21 @@ def charge_values(ahead: Clearing, devices: Ints, margin: PriceMargin) -> Floats
     )
     at_risk_usd = shortage_usd(ahead, devices, soc[:, 0])
     values = [np.where(beyond < 0, np.maximum(bought, sold), sold) * beyond - at_risk_usd[-1]]
+    hourly = stores.transition()
+    idle = hourly.idle_mwh(soc)
     for hour in reversed(range(len(price))):
         out_mw, in_mw = (mw[hour, devices] for mw in ahead.market.storage_limits_mw)
         wanted = np.vstack(
             [np.clip(_MOVES[:, None] * stores.power_mw, -in_mw, out_mw), sold_mw[hour]]
         )
-        change = stores.stored_mwh(np.maximum(-wanted, 0.0), np.maximum(wanted, 0.0))
-        after = np.clip(soc + change, np.minimum(soc, stores.least_mwh), stores.energy_mwh)
-        charge = np.maximum(after - soc, 0.0) / stores.charge_efficiency
-        discharge = np.maximum(soc - after, 0.0) * stores.discharge_efficiency
+        reached = hourly.end_mwh(soc, np.maximum(-wanted, 0.0), np.maximum(wanted, 0.0))
+        after = np.clip(reached, np.minimum(idle, stores.least_mwh), stores.energy_mwh)
+        charge = np.maximum(after - idle, 0.0) / hourly.in_mwh_mw
+        discharge = np.maximum(idle - after, 0.0) / hourly.out_mwh_mw
         net_mw = discharge - charge
         gain = price[hour] * net_mw - impact[hour] * (net_mw - sold_mw[hour]) ** 2
         gain += _reserve_usd(ahead, devices, hour, net_mw, soc, after)
-        gain -= deep_usd * np.maximum(soc - after, 0.0)
+        gain -= deep_usd * np.maximum(idle - after, 0.0)
         below = np.minimum(after // size_mwh, SLICES - 1).astype(np.intp)
         low, high = values[-1][below, own], values[-1][below + 1, own]
         later = low + (after / size_mwh - below) * (high - low)
@@ -66,7 +68,7 @@ def _reserve_usd(
 ) -> Floats | float:
     """The worth of as much of the hour's awarded reserve as each move leaves deliverable."""
     assets, products, worth = ahead.market.assets, ahead.market.reserves, 0.0
-    held_mw = ahead.reserve_mw[hour][:, assets.first_storage + devices]
+    held_mw = ahead.reserve_mw[hour][:, assets.storage_units[devices]]
     if products is None or not held_mw.any():
         return worth
     stores = assets.stores

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from markets.arrays import Floats
-from markets.formulation.market import Market
-from markets.formulation.orders import Orders, ReserveOffer
+from markets.core.market import Market
+from markets.core.orders import Orders, ReserveOffer
 from markets.operation.mitigation import Mitigation
 
 _UNDERCUT = 0.999  # of a rival's price, so that the owner is preferred to it

@@ -8,13 +8,14 @@ import numpy as np
 from agents.bidding.position import Position
 from agents.bidding.problem import BiddingProblem, Plan
 from markets.arrays import Floats
-from markets.formulation.merit_order import start_program
-from markets.formulation.orders import Orders, PriceMargin, ReserveOffer
+from markets.components.wear import recharged_before
+from markets.core.merit_order import start_program
+from markets.core.orders import Orders, PriceMargin, ReserveOffer
 from markets.lp.highs import InfeasibleError
 from markets.lp.program import Program
 
-# An order is dust below this size, or below this share of a small device's rating.
-DUST_MW, DUST_SHARE = 0.1, 0.01
+# An order is too small to send below this size, or below this share of a small device's rating.
+LEAST_ORDER_MW, LEAST_ORDER_SHARE = 0.1, 0.01
 _SLIP_SHARE, _SLIP_USD = 1e-3, 0.01  # of its profit, an owner gives up so much for tidy orders
 
 
@@ -35,10 +36,11 @@ class Ordering:
         """Today's position, shared evenly among devices that are alike in all but their names."""
         problem, position = self._problem, self.position
         mw, assets = plan.position_mw(0, position), problem.today.assets
+        recharged_mwh = recharged_before(problem.today)
         count, alike = len(problem.devices), defaultdict(list)
         for own, device in enumerate(problem.devices):
-            state = problem.morning_mwh[own], problem.today.wear.play_mwh[device]
-            place = assets.connections.members[:, assets.first_storage + device]
+            state = problem.morning_mwh[own], recharged_mwh[device]
+            place = assets.connections.members[:, assets.storage_units[device]]
             limits = np.hstack([*state, place, position.most_mw[:, own]]).round(6).tobytes()
             alike[replace(assets.storage[device], name=""), limits].append(own)
         firsts = (0, *range(position.reserves.start, mw.shape[1], count))
@@ -52,15 +54,15 @@ class Ordering:
         """A price-maker's position, and its prices.
 
         The plan sits exactly on price steps. A share of it is feasible too, and is sure of them.
-        Dust is dropped, and plants that withhold nothing offer all, unless that spoils a price.
+        Unless that spoils a price, tiny orders go, and plants that withhold nothing offer all.
         """
         position, plants = self.position, self.position.plants
         planned = self.planned_mw(plan)
         mw = share * planned
         least_usd = _SLIP_USD * position.market.scale
         prices, slip_usd = self.prices(mw), _SLIP_SHARE * abs(plan.profit_usd) + least_usd
-        # Dropping dust can tip an hour over its price step, so the second try keeps further off.
-        for tidy in (self.without_dust(share**power * planned) for power in (1, 5)):
+        # Dropping them can tip an hour over its price step, so the second try keeps further off.
+        for tidy in (self.without_tiny_orders(share**power * planned) for power in (1, 5)):
             if np.array_equal(tidy, mw):
                 break
             try:
@@ -106,22 +108,20 @@ class Ordering:
         if not problem.tomorrow:
             return problem.target_mwh
         stores, own = problem.today.assets.stores, problem.devices
-        net_mw = np.zeros((len(mw), len(stores.bus)))
-        net_mw[:, own] = mw[:, self.position.devices]
-        stored_mwh = stores.stored_mwh(np.maximum(-net_mw, 0.0), np.maximum(net_mw, 0.0))
-        left_mwh = problem.morning_mwh + stored_mwh.sum(axis=0)[own]
+        step = stores.transition(problem.today.step_h).of(own)
+        left_mwh = step.net_path_mwh(problem.morning_mwh, mw[:, self.position.devices])[-1]
         return np.asarray(np.clip(left_mwh, stores.least_mwh[own], stores.energy_mwh[own]))
 
-    def without_dust(self, mw: Floats) -> Floats:
-        """The most of this position that the devices can deliver once its dust is dropped."""
+    def without_tiny_orders(self, mw: Floats) -> Floats:
+        """The most of this position that the devices can deliver without its tiny orders."""
         position = self.position
-        dust = np.abs(mw) < np.minimum(
-            DUST_MW * position.market.scale, DUST_SHARE * position.most_mw
+        tiny = np.abs(mw) < np.minimum(
+            LEAST_ORDER_MW * position.market.scale, LEAST_ORDER_SHARE * position.most_mw
         )
-        dust[:, position.plants] = False
-        if np.abs(mw[dust]).max(initial=0.0) < 1e-9:
+        tiny[:, position.plants] = False
+        if np.abs(mw[tiny]).max(initial=0.0) < 1e-9:
             return mw
-        found = position.of(self._within(position, np.where(dust, 0.0, mw)).solve().x)
+        found = position.of(self._within(position, np.where(tiny, 0.0, mw)).solve().x)
         found[:, position.plants] = mw[:, position.plants]
         return found
 
@@ -130,7 +130,8 @@ class Ordering:
         lp.upper[position.columns] = np.maximum(mw, 0.0)
         lp.lower[position.charging] = np.minimum(mw[:, position.devices], 0.0)
         lp.cost[:] = -position.spread(np.sign(mw))
-        soc = lp.at.columns("soc", of=self._problem.devices)  # tonight's may move by the dust
-        lp.lower[soc] = np.minimum(lp.lower[soc].min(axis=0), morning_mwh)
+        soc = lp.at.columns("soc", of=self._problem.devices)  # the last may move a little
+        idle_mwh = self._problem.today.transition.of(self._problem.devices).idle_mwh(morning_mwh)
+        lp.lower[soc] = np.minimum(lp.lower[soc].min(axis=0), idle_mwh)
         lp.upper[soc] = np.maximum(lp.upper[soc].max(axis=0), morning_mwh)
         return Program(lp, np.zeros_like(lp.cost), position.own)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.market import Market
+from markets.core.market import Market
 from markets.lp.program import Program
 from markets.lp.staircase import ALL, Solution, Staircase, Where
 
@@ -97,9 +97,3 @@ class Position:
         lp.lower[~self.own] = lp.upper[~self.own] = 0.0
         lp.cost[:], lp.pair_limits = self.wear_usd, None
         return lp
-
-    def trading_at(self, prices: Floats) -> Program:
-        """The owner alone, as a program that trades any amount at these prices."""
-        lp = self.physics.copy()
-        lp.cost[:] += self.tie_usd - self.spread(prices)
-        return Program(lp, np.zeros_like(lp.cost), self.own)

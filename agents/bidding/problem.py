@@ -7,10 +7,9 @@ import numpy as np
 
 from agents.bidding.position import Position
 from markets.arrays import Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.merit_order import start_program
-from markets.formulation.risk import Risk
-from markets.formulation.storage import ChargeLimits
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.risk import Risk
 from markets.lp.staircase import FIRST, Staircase
 
 
@@ -18,7 +17,7 @@ from markets.lp.staircase import FIRST, Staircase
 class BiddingProblem:
     """The markets as the owner believes them to be, with its own devices idle in them.
 
-    With no `tomorrow`, the day ends at `target_mwh`. Otherwise tonight's charge is free, and each
+    With no `tomorrow`, the day ends at `target_mwh`. Otherwise its final charge is free, and each
     scenario ends at or above `target_mwh`.
     """
 
@@ -39,7 +38,10 @@ class BiddingProblem:
     @property
     def may_idle(self) -> bool:
         """Whether doing nothing meets the condition on the final charge."""
-        above = self.morning_mwh - self.target_mwh
+        idle_mwh = self.morning_mwh
+        for market in self.markets[:2]:
+            idle_mwh = market.transition.of(self.devices).idle_mwh(idle_mwh)
+        above = idle_mwh - self.target_mwh
         return bool(((above if self.tomorrow else -np.abs(above)) > -1e-7).all())
 
     def limits(self, market: Market) -> ChargeLimits:
@@ -49,8 +51,8 @@ class BiddingProblem:
         if not self.tomorrow:
             most = self.target_mwh
         elif market is self.today:  # from any less, tomorrow's end could not be reached
-            gain = stores.reach_mwh(self.tomorrow[0].window.hours)[1][self.devices]
-            least = np.maximum(self.target_mwh - gain, 0.0)
+            tomorrow = self.tomorrow[0].transition.of(self.devices)
+            least = tomorrow.opening_mwh(self.target_mwh, stores.charge_mw[self.devices]).clip(0.0)
         limits = ChargeLimits.untracked(stores.initial_soc_mwh)
         return limits.tracking(self.devices, self.morning_mwh, least, most)
 
@@ -65,14 +67,6 @@ class BiddingProblem:
     def position(self, market: Market) -> Position:
         """What the owner trades in one of the markets."""
         return Position(market, self.matrix(market), self.devices, self.plants, self.reserves)
-
-    def prices_given(self, net_mw: Floats) -> Floats:
-        """Today's prices at the owner's devices if it injects this, in the same shape."""
-        lp = self.today.matrix()
-        own = lp.at.columns("discharge", of=self.devices)
-        lp.lower[own] = lp.upper[own] = net_mw
-        prices = self.today.prices(start_program(lp).solve())
-        return prices[:, self.today.assets.stores.bus[self.devices]]
 
     def plan(
         self, positions: Sequence[Floats], profits_usd: Sequence[float], engine: str, status: str

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from markets.arrays import Floats, Ints
-from markets.operation.clearing import Clearing
+from markets.core.clearing import Clearing
 
 # Standard deviations of the errors that come too soon for a slow start, as shares of the forecasts.
 _WIND_ERROR, _LOAD_ERROR = 0.1, 0.02

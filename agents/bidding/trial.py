@@ -6,15 +6,19 @@ cost, and lets the ISO add any fraction of another wherever that is cheaper than
 prices the day with those fractions fixed, as the ISO does with whole units.
 """
 
+import numpy as np
+
 from markets.arrays import Bools, Ints
 from markets.commitment.dive import program_of, relaxation, units_of
-from markets.formulation.market import Market
-from markets.formulation.merit_order import start_program
-from markets.formulation.storage import ChargeLimits
-from markets.formulation.wear import DEPTHS, rises_usd_mwh
+from markets.components.given_prices import GivenPrices
+from markets.components.network import nodal_prices
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.merit_order import start_program
 from markets.lp.highs import InfeasibleError
 from markets.lp.program import Program
 from markets.lp.staircase import Solution, Staircase
+from markets.operation.price_taking import device_cost_usd, device_revenue_usd
 
 # A fraction of a unit just meets the need, which leaves the price open. With this share less to
 # supply, the price is the lowest that fits, as under the ISO's rule for ties.
@@ -38,20 +42,14 @@ class BidTrial:
         try:
             solution = self._clear(market, limits)
         except InfeasibleError:  # the ISO's commitment gives way here too
-            solution = self._clear(market, limits.without_recharge())
-        assets, stores, price = market.assets, market.assets.stores, market.prices(solution)
-        sold_mw, bought_mw = solution.value("discharge"), -solution.value("charge")
-        by_device = price[:, stores.bus] * (sold_mw - bought_mw) - stores.wear_usd(
-            bought_mw, sold_mw
+            solution = self._clear(market, limits.without_recharge(market.transition))
+        assets = market.assets
+        prices = GivenPrices(
+            nodal_prices(solution, market)[:, assets.unit_bus],
+            solution.dual("requirement") if market.reserves else np.zeros((market.steps, 0)),
         )
-        if products := market.reserves:
-            held_mw = solution.value("device_reserve").reshape(market.steps, len(products), -1)
-            margin = solution.dual("requirement")[:, :, None] - products.wear_usd_mw(stores)
-            by_device += (margin * held_mw).sum(axis=1)
-        if stores.has_curve.any():
-            deep_mwh = solution.value("deep").reshape(market.steps, -1, len(DEPTHS))
-            by_device -= (deep_mwh * rises_usd_mwh(stores)).sum(axis=2)
-        plant_margin = price[:, assets.renewable_bus] - assets.renewable_usd_mwh
+        by_device = device_revenue_usd(market, solution, prices) - device_cost_usd(market, solution)
+        plant_margin = prices.energy_usd_mwh[:, assets.renewable_units] - assets.renewable_usd_mwh
         by_plant = plant_margin * solution.value("renewable")
         return float(by_device[:, devices].sum() + by_plant[:, plants].sum())
 

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from agents.bidding.ordering import Ordering
 from agents.bidding.problem import Plan
 from agents.information.beliefs import Beliefs
 from agents.settings import StorageOwnerSettings
 from markets.arrays import Floats
-from markets.formulation.orders import Orders
-from markets.operation.clearing import Clearing
-from markets.operation.settlement import Settlement
+from markets.core.clearing import Clearing
+from markets.core.orders import Orders
+from markets.core.settlement import Settlement
 
 _YIELDS = (0.2, 0.4, 0.6, 0.8, 0.95)  # of the way from its plan to what the ISO would make of it
 
@@ -27,9 +25,7 @@ def within_the_rule(
 ) -> tuple[tuple[Floats, Floats], Plan]:
     """The position and prices that earn most under the rule, and the plan with that profit."""
     assets, own = beliefs.posted.assets, ordering.position.devices
-    units = np.append(
-        assets.first_storage + beliefs.devices, len(assets.generators) + beliefs.plants
-    )
+    units = assets.units_bid_with(beliefs.devices)
 
     def outcome(mw: Floats, prices: Floats) -> tuple[float, Floats, bool]:
         cleared = clear(ordering.orders(mw, prices, settings.margin))

@@ -7,15 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from agents.bidding.problem import BiddingProblem
-from agents.information.day_ahead import Submissions
 from agents.information.next_day import NextDay
 from agents.settings import StorageOwnerSettings
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers
-from markets.formulation.orders import Orders
-from markets.formulation.risk import Risk
-from markets.formulation.storage import ChargeLimits
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.offers import Offers
+from markets.core.orders import Orders, Submissions
+from markets.core.risk import Risk
 from markets.operation.reachable_charge import reachable_mwh
 
 
@@ -47,13 +46,16 @@ class Beliefs:
         return np.setdiff1d(np.flatnonzero(self.dispatched), self.devices)
 
     def _with_rivals(self, market: Market) -> Market:
-        """Rivals whose charge the ISO tracks offer at cost, and end the day as they began."""
+        """Rivals whose charge the ISO tracks offer at cost, and end as if they had rested."""
         if not len(rivals := self.rivals):
             return market
-        soc, holding = self.soc_mwh[rivals], self.posted.orders.holding[rivals]
-        limits = ChargeLimits.untracked(self.soc_mwh).tracking(rivals, soc, soc, soc)
+        idle_mwh, holding = (
+            market.transition.idle_mwh(self.soc_mwh),
+            self.posted.orders.holding[rivals],
+        )
+        limits = ChargeLimits.untracked(self.soc_mwh).ending_at(rivals, idle_mwh[rivals])
         market = market.dispatching(rivals[~holding]).dispatching(rivals[holding], reserves=True)
-        return replace(market, minded=limits)
+        return replace(market, charge_limits=limits)
 
     @property
     def rivals_tomorrow(self) -> Orders:
@@ -76,12 +78,20 @@ class Beliefs:
         tomorrow = tuple(map(self._with_rivals, later))
         chances = self.next_day.wind().probabilities
         risk = Risk(chances, view.discount, view.cvar_weight, view.cvar_level)
+        both_days = self.today.assets.stores.over(self.today.steps + view.lookahead_hours)
         return BiddingProblem(
-            self.today, self.devices, morning, morning, tomorrow, risk, self.plants, self.reserves
+            today=self.today,
+            devices=self.devices,
+            morning_mwh=morning,
+            target_mwh=both_days.of(self.devices).idle_mwh(morning),
+            tomorrow=tomorrow,
+            risk=risk,
+            plants=self.plants,
+            reserves=self.reserves,
         )
 
     def receiving(self, sent: Submissions) -> tuple[Market, ChargeLimits]:
         """Today with these orders and no unit yet committed, and the limits on rivals' charge."""
         today, everyone = self._with_rivals(self.posted), np.arange(len(self.soc_mwh))
-        market = replace(today, minded=None).receiving([(everyone, today.orders), *sent])
-        return market, today.minded or ChargeLimits.untracked(self.soc_mwh)
+        market = replace(today, charge_limits=None).receiving([(everyone, today.orders), *sent])
+        return market, today.charge_limits or ChargeLimits.untracked(self.soc_mwh)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers
-from markets.formulation.orders import Orders
+from markets.core.market import Market
+from markets.core.offers import Offers
+from markets.core.orders import Orders
 from scenarios import ScenarioSet
 
 

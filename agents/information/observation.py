@@ -13,19 +13,19 @@ from agents.bidding.ordering import Ordering
 from agents.bidding.taker import outlook_taking_prices
 from agents.information.anticipation import within_the_rule
 from agents.information.beliefs import Beliefs
-from agents.information.day_ahead import Submissions
 from agents.information.public import PublicInformation
 from agents.information.rehearsal import Rehearsal
 from agents.settings import StorageOwnerSettings
 from markets.arrays import HOURS, Floats
+from markets.core.offers import Offers, daily_mean
+from markets.core.orders import DispatchRequest, Orders, Submissions, checked_orders
+from markets.core.settlement import Settlement
+from markets.core.state import MarketState
 from markets.errors import InputError
-from markets.formulation.offers import Offers, daily_mean
-from markets.formulation.orders import DispatchRequest, Orders, checked_orders
 from markets.operation.look_ahead import RequestWithOutlook
-from markets.operation.settlement import Settlement
-from markets.operation.state import MarketState
-from markets.system.case import Generator, Plant, Storage
+from markets.system.case import Generator, Plant
 from markets.system.grid import Network
+from markets.system.storage import Storage
 from scenarios import ScenarioSet
 
 USERS_PLAN = "user/"  # begins the engine's name in a stored plan of a user's strategy
@@ -112,8 +112,8 @@ class StorageObservation(Observation):
         names = products.names if products else ()
         checked = owners_orders(orders, list(self.devices), self.day, names, plants=plants)
         cleared = self._rehearsal.clear(checked)
-        units = assets.first_storage + self._beliefs.devices
-        whole = np.append(units, len(assets.generators) + self._beliefs.plants)
+        units = assets.storage_units[self._beliefs.devices]
+        whole = assets.units_bid_with(self._beliefs.devices)
         return Outcome(
             mw=cleared.injection_mw[:, units],
             price_usd_mwh=cleared.lmp_usd_mwh[:, assets.unit_bus[units]],

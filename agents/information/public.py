@@ -6,17 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from agents.bidding.trial import BidTrial
-from agents.information.day_ahead import DayAheadMarket
+from agents.information.day_ahead import DayAheadAuction, UnitCommitment, WithWind
 from agents.information.next_day import NextDay
 from markets.arrays import Bools
 from markets.commitment import CommitmentSettings
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers
-from markets.formulation.orders import Orders
-from markets.formulation.storage import ChargeLimits
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.offers import Offers
+from markets.core.orders import Orders
+from markets.core.state import MarketState
 from markets.operation.auction import Auction, OfferTrial
 from markets.operation.mitigation import Mitigation
-from markets.operation.state import MarketState
+from markets.operation.stages import Stage, UnderMitigation
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,15 @@ class PublicInformation:
     _commitments: dict[bytes, Bools] = field(default_factory=dict, init=False)
     _bid_trials: dict[bytes, BidTrial] = field(default_factory=dict, init=False)
 
-    @cached_property
-    def day_ahead(self) -> DayAheadMarket:
-        return DayAheadMarket(self.state, self.next_day, self.commitment)
+    def day_ahead_stages(
+        self, with_wind: WithWind | None = None, thermal_offers_stand: bool = False
+    ) -> list[Stage]:
+        stages: list[Stage] = [DayAheadAuction(self.next_day)]
+        if self.market.settings.commitment != "none":
+            stages.insert(0, UnitCommitment(self.next_day, self.commitment, with_wind))
+        if self.mitigation is None:
+            return stages
+        return [UnderMitigation(self.mitigation, stages, thermal=not thermal_offers_stand)]
 
     def standing(self, offers: Offers) -> Offers:
         """What any mitigation would leave of these, given yesterday's orders of storage."""
@@ -64,7 +71,9 @@ class PublicInformation:
             return None
         key = _fingerprint(market, limits)
         if key not in self._commitments:
-            self._commitments[key] = self.day_ahead.commit(market, limits).on
+            self._commitments[key] = (
+                UnitCommitment(self.next_day, self.commitment).commit(market, limits).on
+            )
         return self._commitments[key]
 
     @property

@@ -8,12 +8,12 @@ import numpy as np
 from agents.bidding.charge_value import charge_values
 from agents.settings import StorageOwnerSettings
 from markets.arrays import HOURS, Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.orders import Orders, reserve_at_cost
-from markets.operation.clearing import Clearing
+from markets.components.left_charge import ValuedOrders
+from markets.core.clearing import Clearing
+from markets.core.market import Market
+from markets.core.orders import Orders, reserve_at_cost
 from markets.operation.real_time.hindsight import holding
-from markets.operation.real_time.left_charge import ValuedOrders
-from markets.system.case import Storage
+from markets.system.storage import Storage
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,15 @@
 """Today's day-ahead market, run on an owner's beliefs to see what its orders would bring."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 from agents.bidding.trial import BidTrial
 from agents.information.beliefs import Beliefs
-from agents.information.day_ahead import Submissions
+from agents.information.day_ahead import opening_day
 from agents.information.public import PublicInformation
-from markets.formulation.market import Market
-from markets.formulation.orders import Orders
-from markets.formulation.storage import ChargeLimits
-from markets.operation.clearing import Clearing
+from markets.core.clearing import Clearing
+from markets.core.orders import Orders, Submissions
+from markets.operation.stages import Day, run_stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,24 +21,20 @@ class Rehearsal:
 
     def clear(self, orders: Orders) -> Clearing:
         """As the ISO would run the day: with its own commitment, and with any mitigation."""
-        sent, market, limits = self._receiving(orders)
-        clear = partial(self.public.day_ahead.clear, sent)
-        result = clear(market, limits)
-        if mitigation := self.public.mitigation:
-            result = mitigation.storage(market, limits, result, clear)[0]
-        return result.clearing
+        stages = self.public.day_ahead_stages(thermal_offers_stand=True)
+        return run_stages(stages, self._opening_day(orders)).clearing
 
     def trial_usd(self, orders: Orders) -> float:
         """What the owner earns with a request, free of the luck of the commitment's rounding."""
-        _, market, limits = self._receiving(orders)
-        return self._trial.profit_usd(market, limits, self.beliefs.devices, self.beliefs.plants)
+        day, beliefs = self._opening_day(orders), self.beliefs
+        return self._trial.profit_usd(day.market, day.limits, beliefs.devices, beliefs.plants)
 
     @cached_property
     def _trial(self) -> BidTrial:
-        _, market, limits = self._receiving(self.at_cost)
-        return self.public.bid_trial(market, limits)
+        day = self._opening_day(self.at_cost)
+        return self.public.bid_trial(day.market, day.limits)
 
-    def _receiving(self, orders: Orders) -> tuple[Submissions, Market, ChargeLimits]:
-        sent = [*self.rivals, (self.beliefs.devices, orders)]
-        market, limits = self.beliefs.receiving(sent)
-        return sent, market, self.public.day_ahead.charge_limits(market, sent, limits)
+    def _opening_day(self, orders: Orders) -> Day:
+        sent = self.beliefs.posted.accepted([*self.rivals, (self.beliefs.devices, orders)])
+        market, rivals = self.beliefs.receiving(sent)
+        return opening_day(market, sent, rivals)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from agents.information.observation import StorageObservation
 from agents.information.real_time import RealTimeObservation
 from agents.protocols import Stateless, StorageStrategy
-from markets.formulation.orders import Orders
+from markets.core.orders import Orders
 
 
 class Idle(Stateless):

@@ -16,7 +16,7 @@ _EXPERIMENTS = 4  # a day, by default, over all owners: each costs a solve
 _FEW_OWNERS = 4  # for whom, by default, the whole day is run again
 
 
-class Schedule(Stateless):
+class ScheduledMarkups(Stateless):
     def __init__(self, multipliers: tuple[float, ...]) -> None:
         self._multipliers = multipliers
 
@@ -24,12 +24,12 @@ class Schedule(Stateless):
         return self._multipliers[observation.day % len(self._multipliers)]
 
 
-class Random(Schedule):
+class Random(ScheduledMarkups):
     def offer(self, observation: ThermalObservation) -> float:
         return self._multipliers[observation.rng.integers(len(self._multipliers))]
 
 
-class BestResponse(Schedule):
+class BestResponse(ScheduledMarkups):
     """Tries each multiplier against yesterday's rival orders. A tie goes to the nearest to cost."""
 
     def offer(self, observation: ThermalObservation) -> float:
@@ -121,9 +121,9 @@ def built_in_policy(
     """For the owner in this place among so many."""
     match settings.policy:
         case "fixed":
-            return Schedule((settings.multiplier,))
+            return ScheduledMarkups((settings.multiplier,))
         case "schedule":
-            return Schedule(settings.multipliers)
+            return ScheduledMarkups(settings.multipliers)
         case "random":
             return Random(settings.multipliers)
         case "best-response":

@@ -65,8 +65,8 @@ def build(case: Case, days: int, one_block: bool = False) -> Any:
     add("Generator", farms, bus=column(case.farms, "bus"), p_nom=capacity, p_max_pu=available)
     devices, initial = list(column(case.storage, "name")), column(case.storage, "initial_soc_mwh")
     power = column(case.storage, "power_mw")
-    tonight = np.full((24, len(devices)), np.nan)
-    tonight[-1] = initial
+    final_mwh = np.full((24, len(devices)), np.nan)
+    final_mwh[-1] = initial
     # PyPSA charges storage for discharging only. Over a closed day the cycle's cost is the same.
     efficiency = [column(case.storage, f"{way}_efficiency") for way in ("charge", "discharge")]
     add(
@@ -78,7 +78,7 @@ def build(case: Case, days: int, one_block: bool = False) -> Any:
         efficiency_store=efficiency[0],
         efficiency_dispatch=efficiency[1],
         state_of_charge_initial=initial,
-        state_of_charge_set=series(tonight, devices),
+        state_of_charge_set=series(final_mwh, devices),
         marginal_cost=column(case.storage, "cost_usd_mwh") * (1 + 1 / np.prod(efficiency, axis=0)),
     )
     return network

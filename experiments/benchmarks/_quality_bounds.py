@@ -20,16 +20,16 @@ class Bound:
     status: str
     best_usd: float
     bound_usd: float
-    tonight_mwh: float  # of the best plan, summed over devices
+    end_mwh: float  # of the best plan, summed over devices
     exact_cpu_s: float
 
 
-def tonight_mwh(problem: BiddingProblem, plan: Plan) -> Floats:
+def end_mwh(problem: BiddingProblem, plan: Plan) -> Floats:
     """Each device's charge at midnight. The owner has all the devices."""
     stores = problem.today.assets.stores
-    soc = stores.soc_mwh(problem.morning_mwh, (-plan.net_mw).clip(0), plan.net_mw.clip(0))
-    tonight: Floats = np.clip(soc[-1], 0.0, stores.energy_mwh)
-    return tonight
+    soc = stores.transition().net_path_mwh(problem.morning_mwh, plan.net_mw)
+    final_mwh: Floats = np.clip(soc[-1], 0.0, stores.energy_mwh)
+    return final_mwh
 
 
 def fingerprint(problem: BiddingProblem, settings: ExactSettings) -> str:
@@ -56,9 +56,9 @@ class Bounds:
         if key not in self._known:
             proof, seconds = timed(prove, problem, settings, plan_fast(problem, "thorough"))
             plan = proof.plan
-            tonight = float(tonight_mwh(problem, plan).sum())
+            final_mwh = float(end_mwh(problem, plan).sum())
             self._known[key] = Bound(
-                proof.method, plan.status, plan.objective_usd, plan.bound_usd, tonight, seconds
+                proof.method, plan.status, plan.objective_usd, plan.bound_usd, final_mwh, seconds
             )
             self.save()
         return self._known[key]

@@ -7,16 +7,16 @@ import numpy as np
 from agents.bidding import BiddingProblem
 from markets import Case, Generator, Plant, Storage
 from markets.arrays import HOURS, Floats
-from markets.formulation.market import Market
-from markets.formulation.risk import Risk
-from markets.formulation.storage import ChargeLimits
+from markets.components import BUILT_IN
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.risk import Risk
 from markets.operation.auction import Auction
 from markets.settings import MarketSettings
 from markets.system.assets import Assets
 from markets.system.case import day_of
 from markets.system.grid import Grid, Line, Network
 from markets.system.products import ReserveProducts
-from simulator import Orders
 
 DISCOUNT, CVAR_WEIGHT, CVAR_LEVEL = 0.75, 0.75, 0.9
 
@@ -64,16 +64,8 @@ def day_alone(case: Case, day: int, ramps: bool) -> BiddingProblem:
     load, wind = case.load_mw, case.wind_mw
     if hours == HOURS:
         load, wind = day_of(load, day), day_of(wind, day)
-    market = Market(
-        assets,
-        Network(case.grid, np.full(len(case.grid.branches), case.rating_scale)),
-        MarketSettings(ramps=ramps),
-        load,
-        wind,
-        np.ones(len(case.generators)),
-        np.full(len(case.generators), np.nan),
-        Orders.idle(len(case.storage), hours),
-    )
+    network = Network(case.grid, np.full(len(case.grid.branches), case.rating_scale))
+    market = Market.at_cost(BUILT_IN, assets, network, MarketSettings(ramps=ramps), load, wind)
     if ramps and case.repeats:  # start from where a yesterday without storage ended
         before = replace(
             market,

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from agents.bidding import BiddingProblem, plan_fast
-from experiments.benchmarks._quality_bounds import tonight_mwh
+from experiments.benchmarks._quality_bounds import end_mwh
 from experiments.benchmarks._quality_problems import CVAR_LEVEL, day_alone, looking_ahead
 from experiments.common.forecasts import forecaster_of
 from markets import Case
 from markets.arrays import Floats
-from markets.formulation.risk import Risk
+from markets.core.risk import Risk
 from markets.system.case import day_of
 from scenarios import ScenarioSet, WindSettings
 
 
 def cvar_table(case: Case, days: Sequence[int], settings: WindSettings) -> pd.DataFrame:
-    """Plan each day on the kept scenarios, then value tonight's charge in each set alike.
+    """Plan each day on the kept scenarios, then value the final charge in each set alike.
 
     `plain` is a reduction that does not keep the tail apart.
     """
@@ -29,11 +29,11 @@ def cvar_table(case: Case, days: Sequence[int], settings: WindSettings) -> pd.Da
         today, load = day_alone(case, day, ramps=True), day_of(case.load_mw, day + 1)
         kept = forecaster.reduce_for_bidding(full, load.sum(axis=1), day)
         problem = looking_ahead(today, load, kept.values, kept.probabilities)
-        tonight = tonight_mwh(problem, plan_fast(problem))
+        final_mwh = end_mwh(problem, plan_fast(problem))
         row: dict[str, float] = {"day": day}
         sets = {"kept": kept, "plain": forecaster.reduce(full, day=day), "full": full}
         for name, scenarios in sets.items():
-            profits = _profits_usd(problem, tonight, scenarios)
+            profits = _profits_usd(problem, final_mwh, scenarios)
             tail = Risk(scenarios.probabilities, 1.0, 1.0, CVAR_LEVEL)
             row[f"{name}_cvar_usd"] = tail.value_usd(profits)
             row[f"{name}_mean_usd"] = float(scenarios.probabilities @ profits)

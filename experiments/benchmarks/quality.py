@@ -180,7 +180,7 @@ def _describe_shared(table: pd.DataFrame) -> list[str]:
     if len(closed):
         lost = 100 - _percent(closed.shared_best_usd, closed.apart_best_usd)
         total = 100 * (1 - closed.shared_best_usd.sum() / closed.apart_best_usd.sum())
-        moved = (closed.shared_tonight_mwh - closed.apart_tonight_mwh).abs() / closed.capacity_mwh
+        moved = (closed.shared_end_mwh - closed.apart_end_mwh).abs() / closed.capacity_mwh
         lines += [
             f"Sharing lowers the objective by {total:.2f} % in sum and {lost.max():.2f} % at most.",
             f"It moves the charge at midnight by {100 * moved.mean():.2f} % of capacity on "

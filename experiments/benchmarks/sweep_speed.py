@@ -5,12 +5,12 @@ import time
 from typing import Annotated, Any
 
 import pandas as pd
+import psutil  # Dask brings it
 import typer
 
 from experiments.common.options import Out, Quick
 from experiments.common.output import panels, save_figure, save_summary, save_table
 from simulator import Config, SolveError, sweep
-from simulator.sweeps.cluster import local_cluster
 
 
 def main(
@@ -36,10 +36,10 @@ def main(
         "",
         f"{one.points} points of {one.days} days of daily bidding on rts24, all results kept.",
         f"One worker took {one.wall_s:.1f} s and two took {two.wall_s:.1f} s, with the start and "
-        f"end of their cluster: {one.wall_s / two.wall_s:.2f} times as fast.",
+        f"end of their processes: {one.wall_s / two.wall_s:.2f} times as fast.",
         f"The points themselves used {one.cpu_s:.1f} s and {two.cpu_s:.1f} s of CPU.",
         "",
-        f"Over {len(memory)} points of one day of look-ahead, one worker held "
+        f"Over {len(memory)} points of one day of look-ahead, the larger of two workers held "
         f"{early.mean():.0f} MB in the second tenth and {late.mean():.0f} MB in the last.",
     ]
     save_summary(lines, out)
@@ -54,7 +54,7 @@ def _sweep(config: Config, grid: dict[str, Any], **options: Any) -> pd.DataFrame
 
 
 def _speed(points: int, days: int) -> pd.DataFrame:
-    """By the clock, as a user waits. One worker is the calling process, and needs no cluster."""
+    """By the clock, as a user waits. One worker is the calling process."""
     config = Config(days=days).with_settings({"storage.strategy": "daily"})
     _sweep(config.with_settings({"days": 1}), {"seed": [1]}, workers=1)  # pays for the imports
     rows, profits = [], []
@@ -72,15 +72,12 @@ def _memory(points: int, wind_model: str) -> pd.DataFrame:
     small = {"wind.keep": 2, "wind.scenarios": 50, "storage.search": "quick"}
     config = Config(days=1).with_settings(small | {"wind.model": wind_model})
     rows = []
-    with local_cluster(1) as client:
 
-        def measure(done: int, _: int) -> None:
-            if done:
-                (held,) = client.run(
-                    lambda dask_worker: dask_worker.monitor.get_process_memory()
-                ).values()
-                rows.append((done, held / 1e6))
+    def measure(done: int, _: int) -> None:
+        if done:  # the largest child is a worker
+            children = psutil.Process().children()
+            rows.append((done, max(child.memory_info().rss for child in children) / 1e6))
 
-        grid = {"storage.discount": [(point + 1) / points for point in range(points)]}
-        _sweep(config, grid, scheduler=client.scheduler.address, progress=measure)
+    grid = {"storage.discount": [(point + 1) / points for point in range(points)]}
+    _sweep(config, grid, workers=2, progress=measure)
     return pd.DataFrame(rows, columns=["points", "resident_mb"])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from markets.commitment.dive import dive, relaxation, units_of
-from markets.formulation.storage import ChargeLimits
+from markets.core.charge_limits import ChargeLimits
 from markets.lp.flat import Flat
 from markets.lp.restriction import tightened
 from markets.operation.unit_commitment import past_midnight

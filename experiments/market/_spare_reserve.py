@@ -5,7 +5,7 @@ from dataclasses import replace
 from agents.information.observation import StorageObservation
 from agents.protocols import Stateless
 from agents.strategies.storage import BUILT_IN
-from markets.formulation.orders import Orders
+from markets.core.orders import Orders
 
 
 class SpareReserve(Stateless):

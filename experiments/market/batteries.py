@@ -10,7 +10,8 @@ from experiments.common.options import with_options
 from experiments.common.output import markdown, save_table
 from experiments.market._claims import Claim, conclude, more
 from experiments.market._runs import Calendar, Runs, Settings, Study
-from markets.formulation.wear import play_after, rises_usd_mwh
+from markets.components.wear import WEAR_BY_DEPTH, deep_cost_usd, life_used, recharged_before
+from markets.core.settlement import Settlement
 from simulator import Config, MarketModel
 
 REPLACEMENT_USD_MWH = 100_000
@@ -89,14 +90,12 @@ def _planned(settings: dict[str, Any], calendar: Calendar) -> dict[str, float]:
             if model._record.day < first + calendar.burn_in_days:
                 continue
             ahead, own = settlement.day_ahead, planned.beliefs.devices
-            stores, play_mwh = ahead.market.assets.stores, ahead.market.wear.play_mwh
-            priced_usd = np.zeros(len(stores.bus))
-            for change in ahead.soc_mwh - ahead.opening_mwh:
-                after = play_after(stores, play_mwh, change[None])
-                deep_mwh, play_mwh = (after - play_mwh - change[:, None]).clip(0), after
-                priced_usd += (deep_mwh * rises_usd_mwh(stores)).sum(axis=1)
-            paid_usd = ahead.profit_usd[:, ahead.market.assets.first_storage :].sum(axis=0)
-            each = paid_usd - priced_usd, priced_usd, settlement.wear_usd
+            assets, opening_mwh = settlement.assets, recharged_before(ahead.market)
+            priced_usd = deep_cost_usd(assets.stores, opening_mwh, ahead.cycled_mwh).sum(axis=1)
+            alone = Settlement(ahead).ledger.without(product=WEAR_BY_DEPTH)
+            paid_usd = alone.by_unit_usd()[assets.storage_units]
+            counted_usd = life_used(settlement) * assets.stores.replacement_usd
+            each = paid_usd - priced_usd, priced_usd, counted_usd
             sums += planned.plan.profit_usd, *(usd[own].sum() for usd in each)
     names = "planned_usd", "settled_usd", "planned_wear_usd", "rainflow_wear_usd"
     return dict(zip(names, sums, strict=True))

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from markets.cases.rts import wind_shapes
+from markets.rts import wind_shapes
 from scenarios import WindHistory
 
 SITE_MW = (148.3, 799.1, 847.0, 713.5)  # the nameplates, in the order of `wind_shapes`

@@ -7,9 +7,9 @@ import numpy as np
 
 from markets.analysis.conduct import Holding, ratio
 from markets.arrays import Floats
-from markets.formulation.merit_order import start_program
-from markets.formulation.orders import Orders
-from markets.operation.clearing import Clearing
+from markets.core.clearing import Clearing
+from markets.core.merit_order import start_program
+from markets.core.orders import Orders
 
 _NOISE_MW = 1e-4
 
@@ -18,10 +18,12 @@ def capacity_mw(cleared: Clearing) -> Floats:
     """(hours, units): the most that each could supply. Storage has the charge that it then held."""
     market = cleared.market
     fleet, stores = market.assets.fleet, market.assets.stores
-    held = np.vstack([cleared.limits.morning_mwh, cleared.soc_mwh[:-1]])
-    storage = np.clip(held * stores.discharge_efficiency, 0.0, stores.power_mw)
-    thermal = np.tile(np.maximum(fleet.pmax_mw, 0.0), (market.steps, 1))
-    return np.hstack([thermal, market.available_mw, storage])
+    most_mw = np.zeros((market.steps, len(market.assets.units)))
+    most_mw[:, market.assets.thermal_units] = np.maximum(fleet.pmax_mw, 0.0)
+    most_mw[:, market.assets.renewable_units] = market.available_mw
+    saleable_mwh = cleared.opening_mwh * stores.discharge_efficiency
+    most_mw[:, market.assets.storage_units] = np.clip(saleable_mwh, 0.0, stores.power_mw)
+    return most_mw
 
 
 def by_owner(by_unit: Floats, owners: Sequence[Holding]) -> Floats:
@@ -38,7 +40,7 @@ def hhi(mw: Floats) -> Floats:
 def residual_supply_index(cleared: Clearing, owners: Sequence[Holding]) -> Floats:
     """(hours, owners): the others' capacity over the firm load, as if on one bus."""
     own, market = by_owner(capacity_mw(cleared), owners), cleared.market
-    firm = market.load_mw.sum(axis=1) - market.demand.sheddable_mw()[0].sum(axis=(1, 2))
+    firm = market.load_mw.sum(axis=1) - market.sheddable_mw[0].sum(axis=(1, 2))
     return ratio(own.sum(axis=1, keepdims=True) - own, firm[:, None])
 
 
@@ -66,13 +68,13 @@ class _Shortage:
 
     def __init__(self, cleared: Clearing) -> None:
         market = cleared.market
-        stored = capacity_mw(cleared)[:, market.assets.first_storage :]
+        stored = capacity_mw(cleared)[:, market.assets.storage_units]
         market = replace(
             market,
             settings=market.settings.model_copy(update={"ramps": False}),
             orders=Orders(stored, 0 * stored, 0 * stored, 0 * stored),
             on=None,
-            rules=(),
+            components=tuple(each for each in market.components if not each.name),
         )
         self._lp = lp = market.matrix()
         blocks = lp.at.columns("block")

@@ -7,14 +7,15 @@ import numpy as np
 
 from markets.analysis.rerun import Recommitment, Rerun, auctioned
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers
-from markets.formulation.risk import tail_weights
-from markets.formulation.storage import ChargeLimits
+from markets.components.network import nodal_prices
+from markets.core.charge_limits import ChargeLimits
+from markets.core.clearing import Clearing, read_clearing
+from markets.core.market import Market
+from markets.core.offers import Offers
+from markets.core.risk import tail_weights
+from markets.core.settlement import Settlement
 from markets.lp.program import Program
-from markets.operation.clearing import Clearing, read_clearing
 from markets.operation.directions import opposed
-from markets.operation.settlement import Settlement
 from markets.operation.tie_rule import TieRule
 from markets.system.assets import Assets
 
@@ -38,12 +39,18 @@ def holdings(assets: Assets) -> list[Holding]:
     owned: dict[str, list[int]] = {}
     for index, unit in enumerate(assets.units):
         owned.setdefault(unit.owner, []).append(index)
-    edges, found = [len(assets.fleet.bus), assets.first_storage], []
+    found = []
     for owner, indices in owned.items():
-        units = np.array(indices, np.intp)
-        kind = "+".join(dict.fromkeys(assets.unit_kind[unit] for unit in units))
-        thermal, free, storage = np.split(units, np.searchsorted(units, edges))
-        found.append(Holding(owner, kind, units, thermal, free - edges[0], storage - edges[1]))
+        found.append(
+            Holding(
+                owner=owner,
+                kind="+".join(dict.fromkeys(assets.unit_kind[unit] for unit in indices)),
+                units=np.array(indices, np.intp),
+                generators=np.flatnonzero(np.isin(assets.thermal_units, indices)),
+                renewables=np.flatnonzero(np.isin(assets.renewable_units, indices)),
+                devices=assets.devices_of(owner),
+            )
+        )
     return found
 
 
@@ -64,8 +71,10 @@ class Counterfactuals:
     @classmethod
     def of(cls, settlement: Settlement, tomorrow: Market) -> "Counterfactuals":
         """Of a settled day. A commitment looks into `tomorrow`."""
-        actual, hours_on = settlement.day_ahead, settlement.hours_on
-        return cls(actual, None if hours_on is None else Recommitment(actual, hours_on, tomorrow))
+        actual, state = settlement.day_ahead, settlement.day_ahead.market.state
+        if actual.market.on is None or state is None:
+            return cls(actual)
+        return cls(actual, Recommitment(actual, state.hours_on, tomorrow))
 
     def conduct(self, holding: Holding) -> tuple[dict[str, Floats], Floats]:
         """What the owner's behaviour changed, each (hours,), all of which add up over hours; and
@@ -136,9 +145,8 @@ class Counterfactuals:
             offered_mw[:, holding.renewables] = np.inf
             market = replace(market, plant_offer_mw=offered_mw)
         if not self._dispatched_at_cost(devices):
-            tonight = actual.soc_mwh[-1, devices]
             market = market.dispatching(devices, bool(actual.submitted.holding[devices].any()))
-            limits = limits.tracking(devices, limits.morning_mwh[devices], tonight, tonight)
+            limits = limits.ending_at(devices, actual.soc_mwh[-1, devices])
         elif not withholds and self._offers_do_not_matter(holding.generators):
             return None
         elif not withholds and not self._recommit:  # only costs change, so a warm solve will do
@@ -172,12 +180,12 @@ class Counterfactuals:
         if self._recommit:
             return self._run(self._market, self._actual.limits)
         solution = TieRule().prices(self._program, self._program.solve())
-        return Rerun(replace(self._actual, lmp_usd_mwh=self._market.prices(solution)))
+        return Rerun(self._actual.changed(lmp_usd_mwh=nodal_prices(solution, self._market)))
 
     def _dispatched_at_cost(self, devices: Ints) -> bool:
         limits, market = self._actual.limits, self._market
         orders, cost = market.orders.of(devices), market.assets.stores.cost_usd_mwh[devices]
-        held = limits.tracked & (limits.least_tonight_mwh == limits.most_tonight_mwh)
+        held = limits.tracked & (limits.least_end_mwh == limits.most_end_mwh)
         selling = (orders.sell_mw == 0) | (orders.sell_usd_mwh == cost)
         buying = (orders.buy_mw == 0) | (orders.buy_usd_mwh == -cost)
         steps = any(rise.sell_usd_mwh.any() or rise.buy_usd_mwh.any() for rise in orders.rises)

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.storage import ChargeLimits
+from markets.components.wear import WEAR_BY_DEPTH
+from markets.core.charge_limits import ChargeLimits
+from markets.core.clearing import Clearing
+from markets.core.ledger import ENERGY, Ledger
+from markets.core.market import Market
+from markets.core.settlement import Settlement
 from markets.operation.auction import Auction
-from markets.operation.clearing import Clearing
-from markets.operation.settlement import Settlement
 from markets.operation.unit_commitment import commit_fast
 
 
@@ -19,40 +21,33 @@ class Rerun:
     """A day-ahead result with all its payments. The day's uplift is spread over its hours."""
 
     clearing: Clearing
-    commitment_usd: Floats | None = None  # (hours, generators): start-up and no-load costs
     inexact: bool = False  # whether a search of the auction stopped at its limit
 
     @cached_property
-    def _uplift_usd(self) -> Floats:
-        """(units,), in each hour."""
-        daily_usd = None if self.commitment_usd is None else self.commitment_usd.sum(axis=0)
-        return Settlement(self.clearing, None, daily_usd).uplift_usd / self.clearing.market.steps
+    def _ledger(self) -> Ledger:
+        """A rainflow count is of no single hour."""
+        return Settlement(self.clearing).ledger.without(product=WEAR_BY_DEPTH)
 
     @cached_property
     def profit_usd(self) -> Floats:
         """(hours, units), at true costs."""
-        if self.commitment_usd is None:
-            return self.clearing.profit_usd
-        profit_usd = self.clearing.profit_usd + self._uplift_usd
-        profit_usd[:, : self.commitment_usd.shape[1]] -= self.commitment_usd
-        return profit_usd
+        return self._ledger.by_step_usd(self.clearing.market.steps)
 
     @property
     def load_usd(self) -> Floats:
         """(hours, buses): the price of all load, with its share of reserves and uplift."""
         cleared = self.clearing
         load_mw = np.maximum(cleared.market.load_mw, 0.0)
-        shared_usd = (cleared.procured_mw * cleared.reserve_usd_mw).sum(axis=1)
-        if self.commitment_usd is not None:
-            shared_usd += self._uplift_usd.sum()
+        beside_energy = self._ledger.cash.without(category=ENERGY)
+        shared_usd = beside_energy.by_step_usd(cleared.market.steps).sum(axis=1)
         share = load_mw / np.maximum(load_mw.sum(axis=1, keepdims=True), 1e-9)
         return np.asarray(load_mw * cleared.lmp_usd_mwh + share * shared_usd[:, None])
 
 
-def auctioned(market: Market, limits: ChargeLimits, commitment_usd: Floats | None = None) -> Rerun:
+def auctioned(market: Market, limits: ChargeLimits) -> Rerun:
     auction = Auction(market, limits)
     inexact = any(each.kind.endswith("_limit") for each in auction.interventions)
-    return Rerun(auction.clearing, commitment_usd, inexact)
+    return Rerun(auction.clearing, inexact)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,4 +64,4 @@ class Recommitment:
         awards = replace(market.orders, sell_mw=sold_mw, buy_mw=bought_mw, rises=()).of(loose)
         expected = replace(market, orders=market.orders.replacing(loose, awards))
         commitment = commit_fast(expected, self.tomorrow, self.hours_on, limits)
-        return auctioned(replace(market, on=commitment.on), limits, commitment.cost_usd)
+        return auctioned(replace(market, on=commitment.on), limits)

@@ -10,7 +10,6 @@ from markets.commitment.problem import Problem, wind_bounds
 from markets.commitment.schedule import Dispatch, Schedule
 from markets.commitment.settings import CommitmentSettings, Method, MonteCarloSettings
 from markets.commitment.solve import commit
-from markets.formulation.units import hours_after, initial_hours
 
 __all__ = [
     "Assessment",
@@ -23,8 +22,6 @@ __all__ = [
     "assess",
     "check_schedule",
     "commit",
-    "hours_after",
-    "initial_hours",
     "read_pglib_uc",
     "wind_bounds",
 ]

@@ -1,7 +1,7 @@
 """A check of a schedule against the rules as they are stated, with no model and no solver.
 
-It walks through the hours, takes flows from bus angles, and prices output on the generators' own
-blocks. It shares only the problem's data with the code that found the schedule.
+The market's own audit checks the minimum times, the network, load, plants and storage. This adds
+what only the methods have: their winds, their reserve rule, and units' own start and stop limits.
 """
 
 import numpy as np
@@ -12,12 +12,18 @@ from markets.commitment.problem import Problem
 from markets.commitment.reserve import reserve_rule
 from markets.commitment.schedule import Dispatch, Schedule
 from markets.commitment.settings import CommitmentSettings
+from markets.components.commitment_checks import broken_rules, switching_usd
+from markets.components.connections import SharedConnections
+from markets.components.demand import Demand
+from markets.components.network import Transmission
+from markets.components.renewables import Renewables
+from markets.components.storage import Devices
+from markets.core.checks import failures
+from markets.core.units import each
 from markets.errors import AuditError
-from markets.formulation.units import each
-from markets.system.assets import Fleet
-from markets.system.security_check import worst_overload_mw
 
 _TOLERANCE_MW = 1e-4
+_PHYSICAL = (Renewables, Demand, Devices, Transmission, SharedConnections)
 
 
 def check_schedule(
@@ -59,24 +65,16 @@ def _within(rule: str, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> 
 
 def check_switching(problem: Problem, schedule_on: Bools) -> tuple[Floats, Floats]:
     """Check the minimum times, and give the switching and no-load costs, each (hours, units)."""
-    startup_usd, out = np.zeros(schedule_on.shape), problem.market.out
-    costs = problem.market.switching_costs
-    for index, unit in enumerate(problem.units):
-        name, data = problem.generators[index].name, unit.data
-        was_on, run_h = unit.initial_h > 0, int(abs(unit.initial_h))
-        for hour, on in enumerate(schedule_on[:, index].tolist()):
-            if out[hour, index] and on:
-                raise AuditError(f"Generator '{name}' runs during its outage, in hour {hour}.")
-            if unit.must_run and not on and not out[hour, index]:
-                raise AuditError(f"Generator '{name}' must run, but is off in hour {hour}.")
-            if on != was_on:
-                if run_h < (data.min_up_h if was_on else data.min_down_h) and not out[hour, index]:
-                    raise AuditError(f"Generator '{name}' breaks a minimum time in hour {hour}.")
-                start_usd = costs.startup_usd[hour, index, : max(run_h, 1)][-1]
-                startup_usd[hour, index] = start_usd if on else data.shutdown_usd
-                was_on, run_h = on, 0
-            run_h += 1
-    return startup_usd, schedule_on * costs.no_load_usd_h
+    market, startup_usd = problem.market, np.zeros(schedule_on.shape)
+    for index, (generator, unit) in enumerate(zip(problem.generators, problem.units, strict=True)):
+        on, out, before_h = schedule_on[:, index], market.out[:, index], int(unit.initial_h)
+        faults = broken_rules(generator, before_h, on.astype(float), on, out)
+        if unit.must_run and not (on | out).all():
+            faults.append("is off although it must run")
+        if faults:
+            raise AuditError(f"Generator '{generator.name}' {faults[0]}.")
+        startup_usd[:, index] = switching_usd(market, index, before_h, on.astype(float))
+    return startup_usd, schedule_on * market.switching_costs.no_load_usd_h
 
 
 def _check_winds(problem: Problem, schedule: Schedule, settings: CommitmentSettings) -> None:
@@ -108,15 +106,16 @@ def _check_winds(problem: Problem, schedule: Schedule, settings: CommitmentSetti
 def check_dispatch(problem: Problem, on: Bools, dispatch: Dispatch) -> tuple[float, float]:
     """Check one dispatch, and give its running cost and the penalties of its slacks."""
     _check_units(problem, on, dispatch)
-    _check_storage(problem, dispatch)
-    _check_network(problem, dispatch)
-    _within("the wind's limits", dispatch.wind_mw, 0, dispatch.available_mw)
-    _within("the plants' limits", dispatch.plant_mw, 0, problem.plant_mw)
-    _within("the limit of lost load", dispatch.lost_mw, 0, problem.sheddable_mw)
-    fleet = Fleet(problem.generators, problem.buses_of(problem.generators))
+    market, cleared = problem.market, dispatch.as_clearing(problem)
+    for component in (own for own in market.components if isinstance(own, _PHYSICAL)):
+        for fault in failures(component.check_limits(cleared), market.step_h):
+            raise AuditError(f"In the schedule, {fault}.")
+    end_mwh = cleared.soc_mwh[-1, problem.devices]
+    target_mwh = np.where(np.isnan(problem.end_mwh), end_mwh, problem.end_mwh)
+    _within("the final charge", end_mwh + dispatch.unmet_mwh, target_mwh, target_mwh)
     running_usd = (
-        (fleet.blocks_at(dispatch.output_mw) * problem.block_offers_usd_mwh).sum()
-        + ((dispatch.charge_mw + dispatch.discharge_mw) * problem.stores.cost_usd_mwh).sum()
+        market.offered_cost_usd(dispatch.output_mw).sum()
+        + market.assets.stores.wear_usd(cleared.charge_mw, cleared.discharge_mw).sum()
         + problem.spillage_usd_mwh * dispatch.spilled_mwh
         + dispatch.further_usd
     )
@@ -141,44 +140,26 @@ def _ramps_mw(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
     down = np.where(on, each(problem.units, "ramp_down_mw"), each(problem.units, "last_mw"))
     free = np.isnan(each(problem.units, "initial_mw"))
     up[0, free] = down[0, free] = np.inf
-    return up, down + problem.relief_mw
+    return up, down + _relief_mw(problem)
 
 
 def _check_units(problem: Problem, on: Bools, dispatch: Dispatch) -> None:
     output, reserve = dispatch.output_mw, dispatch.reserve_mw
-    pmin, pmax = on * each(problem.units, "pmin_mw"), on * problem.offered_mw
+    least_mw = each(problem.units, "pmin_mw")
+    pmin, pmax = on * least_mw, on * np.maximum(problem.market.offered_mw(), least_mw)
     _within("a unit's output limits", output, pmin, pmax)
     _within("a unit's room for reserve", reserve, 0, pmax - output)
     up, down = _ramps_mw(problem, on)
     rise = np.diff(output, axis=0, prepend=np.nan_to_num(each(problem.units, "initial_mw"))[None])
     _within("a ramp limit", rise, -down, up - reserve)
     stopping = np.where(
-        on[1:] | (problem.relief_mw[1:] > 0), np.inf, each(problem.units, "stop_mw")
+        on[1:] | (_relief_mw(problem)[1:] > 0), np.inf, each(problem.units, "stop_mw")
     )
     _within("a shut-down limit", (output + reserve)[:-1], -np.inf, stopping)
 
 
-def _soc_mwh(problem: Problem, dispatch: Dispatch) -> Floats:
-    return problem.stores.soc_mwh(problem.morning_mwh, dispatch.charge_mw, dispatch.discharge_mw)
-
-
-def _check_storage(problem: Problem, dispatch: Dispatch) -> None:
-    soc = _soc_mwh(problem, dispatch)
-    _within("a charging limit", dispatch.charge_mw, 0, problem.stores.charge_mw)
-    _within("a discharging limit", dispatch.discharge_mw, 0, problem.stores.discharge_mw)
-    _within("a limit of stored energy", soc, problem.stores.least_mwh, problem.stores.energy_mwh)
-    target = np.where(np.isnan(problem.tonight_mwh), soc[-1], problem.tonight_mwh)
-    _within("tonight's charge", soc[-1] + dispatch.unmet_mwh, target, target)
-
-
-def _check_network(problem: Problem, dispatch: Dispatch) -> None:
-    network, injection = problem.network, dispatch.injection_mw(problem)
-    _within("the power balance", network.by_island(injection), 0, 0)
-    least, most = (np.where(network.in_service, mw, 0.0) for mw in problem.market.flow_limits_mw)
-    flows = np.hstack([network.line_flows(injection), dispatch.link_mw])
-    _within("a line's limit", flows, least, most)
-    over_mw = worst_overload_mw(network, flows, problem.market.emergency_mw)[0]
-    _within("a line's limit after an outage", over_mw, 0, 0)
+def _relief_mw(problem: Problem) -> Floats:
+    return problem.market.ramp_relief_mw(committed=True)[1]
 
 
 def _reserve_penalty_usd(
@@ -195,14 +176,24 @@ def _reserve_penalty_usd(
 def _check_transitions(problem: Problem, schedule: Schedule) -> None:
     central, low, high = schedule.dispatches
     up, down = _ramps_mw(problem, schedule.on)
-    fall_mwh, rise_mwh = problem.stores.reach_mwh(1.0)
-    for earlier, later, sign, ramp_mw, reach_mwh in (
-        (central, low, 1, up, fall_mwh),
-        (high, low, 1, up, fall_mwh),
-        (central, high, -1, down, rise_mwh),
-        (low, high, -1, down, rise_mwh),
+    stores = problem.market.assets.stores
+    hour = stores.transition()
+    ramp_mw: tuple[ArrayLike, ArrayLike]
+    reach_mwh: tuple[ArrayLike, ArrayLike]
+    for earlier, later, short_of_wind in (
+        (central, low, True),
+        (high, low, True),
+        (central, high, False),
+        (low, high, False),
     ):
-        rise = later.output_mw[1:] - earlier.output_mw[:-1]
-        _within("a ramp between the bounds", sign * rise, -np.inf, ramp_mw[1:])
-        drawn = _soc_mwh(problem, earlier)[:-1] - _soc_mwh(problem, later)[1:]
-        _within("a storage step between the bounds", sign * drawn, -np.inf, reach_mwh)
+        rise_mw = later.output_mw[1:] - earlier.output_mw[:-1]
+        before_mwh = earlier.as_clearing(problem).soc_mwh[:-1]
+        after_mwh = later.as_clearing(problem).soc_mwh[1:]
+        if short_of_wind:
+            ramp_mw = -np.inf, up[1:]
+            reach_mwh = hour.end_mwh(before_mwh, 0.0, stores.discharge_mw), np.inf
+        else:
+            ramp_mw = -down[1:], np.inf
+            reach_mwh = -np.inf, hour.end_mwh(before_mwh, stores.charge_mw, 0.0)
+        _within("a ramp between the bounds", rise_mw, *ramp_mw)
+        _within("a storage step between the bounds", after_mwh, *reach_mwh)

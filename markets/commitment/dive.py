@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.committed import CommittedThermal
-from markets.formulation.market import Market
-from markets.formulation.part import compose
-from markets.formulation.storage import ChargeLimits
-from markets.formulation.switching import Switching, forced
-from markets.formulation.units import Unit, each, units_from
+from markets.components.committed import committing
+from markets.components.switching import forced
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.units import Unit, each, units_from
 from markets.lp.highs import InfeasibleError
 from markets.lp.program import Program
 from markets.lp.restriction import shut_part, tightened, widen
@@ -52,15 +51,9 @@ def relaxation(
     may: Bools | bool = True,
 ) -> Staircase:
     """The market with its rules, and with `on` free to be a fraction."""
-    held, free = forced(units, market.window, market.out)
+    held, free = forced(units, market)
     may = held | (free & may)
-    fleet, buses = market.assets.fleet, len(market.network.island)
-    relief_mw = market.ramp_relief_mw(committed=True)[1]
-    thermal = (
-        Switching(units, market.switching_costs, held | (must & may), may),
-        CommittedThermal(fleet, buses, units, market.offer_usd_mwh, market.offered_mw(), relief_mw),
-    )
-    return compose(market.window, market.parts(limits, thermal))
+    return committing(market, units, held | (must & may), may).matrix(limits)
 
 
 def dive(

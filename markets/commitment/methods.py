@@ -53,7 +53,10 @@ def interval(search: Search, problem: Problem, settings: CommitmentSettings) -> 
     """
     low_mw, high_mw = problem.wind_range_mw(settings.interval_level)
     central, low, high = map(search.operate, (problem.wind_mw, low_mw, high_mw))
-    fall_mwh, rise_mwh = problem.stores.reach_mwh(1.0)
+    stores, own = problem.market.assets.stores, problem.devices
+    hour, empty_mwh = stores.transition(), np.zeros(len(stores.bus))
+    fall_mwh = -hour.end_mwh(empty_mwh, 0.0, stores.discharge_mw)[own]
+    rise_mwh = hour.end_mwh(empty_mwh, stores.charge_mw, 0.0)[own]
     for later, other, ramp, drawn_mwh in (
         (low, high, "rise", (-np.inf, fall_mwh)),
         (high, low, "fall", (-rise_mwh, np.inf)),

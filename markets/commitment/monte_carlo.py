@@ -11,8 +11,8 @@ from markets.commitment.problem import Problem
 from markets.commitment.redispatch import Redispatch, Trial
 from markets.commitment.schedule import Schedule
 from markets.commitment.settings import MonteCarloSettings
+from markets.core.units import each
 from markets.errors import InputError
-from markets.formulation.units import each
 
 _WHOLE = 1e-6
 

@@ -1,57 +1,49 @@
-"""A problem's day as a program of the market's own parts, to be copied for each course of wind."""
+"""A problem's market as a program, to be copied for each course of wind."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markets.arrays import Bools, Floats, Ints
+from markets.arrays import Bools, Floats
 from markets.commitment.problem import Problem
 from markets.commitment.reserve import Reserve
 from markets.commitment.schedule import Dispatch
-from markets.formulation.committed import CommittedThermal
-from markets.formulation.demand import Demand
-from markets.formulation.network import Flows
-from markets.formulation.orders import Orders
-from markets.formulation.part import Part, Window, compose
-from markets.formulation.storage import ChargeLimits
-from markets.formulation.switching import Switching
+from markets.components.committed import committing
+from markets.core.component import Component
+from markets.core.market import Market
 from markets.lp.builder import Builder, Term
 from markets.lp.restriction import tightened
 from markets.lp.staircase import LAST, Solution, Staircase
 
-SWITCHING = ("on", "start", "stop", "colder", "leap", "trip")
+SWITCHING = ("on", "start", "stop", "colder", "free_start", "trip")
 PENALISED = ("lost", "surplus", "unmet")
 _CHECKED = (*SWITCHING, *PENALISED, "corner", "charge", "discharge", "spare", "spare_short")
 
 
 @dataclass(frozen=True, eq=False)
-class _Target:
-    """Tonight's charge, of which a part may be unmet at a price; and each step's change in it."""
+class _Target(Component):
+    """The final charge, of which a part may be unmet at a price; and what each step draws."""
 
     problem: Problem
-    devices: Ints  # the problem's, among the market's
 
-    @property
-    def shape(self) -> Hashable:
-        return self.devices.tobytes()
+    def shape(self, market: Market) -> Hashable:
+        return self.problem.devices.tobytes()
 
-    def declare(self, build: Builder, step_h: float) -> None:
-        own = np.eye(len(self.problem.market.assets.storage))[self.devices]
+    def declare(self, build: Builder, market: Market) -> None:
+        own = np.eye(len(market.assets.storage))[self.problem.devices]
+        kept = market.assets.stores.transition().kept
         build.columns("unmet", len(own))
         build.rows("target", Term("soc", own), Term("unmet"))
-        build.rows("drawn", Term("soc", own, lag=1), Term("soc", -own))
+        build.rows("drawn", Term("soc", own * kept, lag=1), Term("soc", -own))
 
-    def fill(self, lp: Staircase, window: Window) -> None:
-        target, price = self.problem.tonight_mwh, self.problem.unmet_usd_mwh
+    def fill(self, lp: Staircase, market: Market) -> None:
+        target, price = self.problem.end_mwh, self.problem.unmet_usd_mwh
         unmet, row = lp.at.columns("unmet", steps=LAST), lp.at.rows("target", steps=LAST)
         lp.upper[unmet] = np.where(np.isfinite(price), np.nan_to_num(target), 0.0)
         lp.cost[unmet] = np.where(np.isfinite(price), price, 0.0)
         lp.row_lower[row] = np.nan_to_num(target, nan=-np.inf)
         lp.row_upper[row] = np.nan_to_num(target, nan=np.inf)
-
-    def read(self, solution: Solution, window: Window) -> dict[str, Floats]:
-        return {"unmet_mwh": solution.value("unmet")}
 
 
 class Operation:
@@ -60,32 +52,10 @@ class Operation:
     def __init__(
         self, problem: Problem, must: Bools, may: Bools, reserve: Reserve | None = None
     ) -> None:
-        self._problem, market = problem, problem.market
-        assets, stores = market.assets, market.assets.stores
-        self._devices = own = np.flatnonzero([each in problem.storage for each in assets.storage])
-        # Other devices keep to the problem's fixed injections, and may still hold reserve.
-        asked = Orders.at_cost(stores, problem.hours)
-        asked = replace(asked, rises=market.orders.rises).of(own)
-        orders = Orders.idle(len(stores.bus), problem.hours).replacing(own, asked)
-        market = replace(market, orders=replace(orders, reserve=market.orders.reserve))
-        limits = ChargeLimits.untracked(stores.initial_soc_mwh).tracking(
-            own, problem.morning_mwh, np.zeros(len(own)), stores.energy_mwh[own]
-        )
-        offers = problem.block_offers_usd_mwh, problem.offered_mw, problem.relief_mw
-        thermal = (
-            Switching(problem.units, market.switching_costs, must, may),
-            CommittedThermal(assets.fleet, len(market.network.island), problem.units, *offers),
-        )
-        loaded = np.flatnonzero(problem.sheddable_mw.any(axis=0))
-        prices = problem.lost_load_usd_mwh, problem.surplus_usd_mwh
-        parts: list[Part] = [
-            *(p for p in market.parts(limits, thermal) if not isinstance(p, Demand | Flows)),
-            Demand(loaded, problem.sheddable_mw, *prices),
-            Flows(problem.network, -problem.fixed_mw, market.rating_share, market.emergency_mw),
-            _Target(problem, own),
-            *([reserve] if reserve else []),
-        ]
-        lp = compose(market.window, parts)
+        self._problem, self._devices = problem, problem.devices
+        market = committing(problem.market, problem.units, must, may)
+        further = (_Target(problem), reserve) if reserve else (_Target(problem),)
+        lp = replace(market, components=(*market.components, *further)).matrix()
         self.at, self.wind = lp.at, lp.at.columns("renewable", of=np.arange(len(problem.farms)))
         self._further_usd = lp.cost.copy()
         self._further_usd[lp.at.columns(*(n for n in _CHECKED if n in lp.at.column_spans))] = 0.0

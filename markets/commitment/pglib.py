@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from markets.commitment.problem import Problem
+from markets.core.units import UnitRules
 from markets.errors import InputError
-from markets.formulation.units import UnitRules
 from markets.system.case import CommitmentData, Generator, Plant
 from markets.system.grid import Grid, Network
 

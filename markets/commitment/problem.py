@@ -8,17 +8,20 @@ from typing import Self
 import numpy as np
 
 from markets.arrays import HOURS, Bools, Floats, Ints
+from markets.components import BUILT_IN
+from markets.components.switching import forced
+from markets.core.charge_limits import ChargeLimits
+from markets.core.market import Market
+from markets.core.orders import Orders
+from markets.core.units import Unit, UnitRules, each, initial_hours, units_from
 from markets.errors import InputError
-from markets.formulation.market import Market
-from markets.formulation.orders import Orders
-from markets.formulation.switching import forced
-from markets.formulation.units import Unit, UnitRules, each, initial_hours, units_from
 from markets.settings import MarketSettings, NetworkSettings
-from markets.system.assets import Assets, Stores
-from markets.system.case import Case, Generator, Plant, Storage, day_of
+from markets.system.assets import Assets
+from markets.system.case import Case, Generator, Plant, day_of
 from markets.system.conditions import Conditions
 from markets.system.grid import Network
 from markets.system.operating_calendar import OperatingCalendar
+from markets.system.storage import Storage
 
 
 def _empty() -> Floats:
@@ -29,7 +32,13 @@ def _empty() -> Floats:
 class Problem:
     """One commitment problem, over as many hours as `load_mw` has rows.
 
-    An infinite price forbids its slack, and the problem may then have no solution.
+    It is a front for arrays of your own: the methods work on the `market` that it describes. An
+    infinite price forbids its slack, and the problem may then have no solution.
+
+    Example:
+        >>> from markets.rts import rts24
+        >>> Problem.for_day(rts24(), day=120).hours
+        24
     """
 
     network: Network
@@ -53,16 +62,14 @@ class Problem:
 
     storage: tuple[Storage, ...] = ()  # the devices that the ISO dispatches
     soc_mwh: Floats | None = None  # (devices,), this morning; default: their initial charge
-    target_soc_mwh: Floats | None = None  # (devices,), tonight, or as near as it gets; NaN: free
+    target_soc_mwh: Floats | None = None  # (devices,), at the end, or as near as it gets; NaN: free
 
     lost_load_usd_mwh: float = 5000.0
     surplus_usd_mwh: float = 150.0
     spillage_usd_mwh: float = 0.0  # on wind, not on other plants
     reserve_mw: Floats | None = None  # (hours,): replaces the reserve rule and its time limit
     rules: tuple[UnitRules, ...] | None = None  # (generators,): replace the usual start and stop
-    offer_usd_mwh: Floats | None = None  # (hours, all generators' blocks): replaces `multipliers`
-    most_mw: Floats | None = None  # (hours, generators): of a unit that is on; default: capacity
-    posted: Market | None = None  # a simulated day's market, whose reserves and rules hold too
+    posted: Market | None = None  # set by `of`, and then in the place of the system above
     conditions: Conditions = field(default_factory=Conditions)  # by hours from the first
 
     def __post_init__(self) -> None:
@@ -95,24 +102,40 @@ class Problem:
         wind_mw, plant_mw = np.split(in_service_mw, [len(case.farms)], axis=1)
         return replace(problem, wind_mw=wind_mw, plant_mw=plant_mw)
 
+    @classmethod
+    def of(cls, market: Market, hours_on: Ints, limits: ChargeLimits) -> Self:
+        """A simulated day's market, whose reserves and rules hold too.
+
+        Devices that the ISO tracks are dispatched with the units. Others follow their orders.
+        """
+        assets, orders, tracked = market.assets, market.possible_orders, limits.tracked
+        fixed_mw = np.zeros_like(market.load_mw)
+        ordered_mw = np.where(tracked, 0.0, orders.sell_mw - orders.buy_mw)
+        np.add.at(fixed_mw.T, assets.stores.bus, ordered_mw.T)
+        wind_mw, plant_mw = np.hsplit(market.renewable_offer_mw, [len(assets.farms)])
+        return cls(
+            posted=replace(market, fixed_mw=fixed_mw),
+            network=market.network,
+            generators=market.generators,
+            load_mw=market.load_mw,
+            ramps=market.settings.ramps,
+            ramp_scale=market.settings.ramp_scale,
+            initial_mw=market.initial_mw,
+            initial_h=hours_on,
+            farms=assets.farms,
+            wind_mw=wind_mw,
+            plants=assets.plants,
+            plant_mw=plant_mw,
+            storage=tuple(assets.storage[device] for device in np.flatnonzero(tracked)),
+            soc_mwh=limits.morning_mwh[tracked],
+            target_soc_mwh=limits.expected_end_mwh(market.transition)[tracked],
+            lost_load_usd_mwh=market.settings.lost_load_usd_mwh,
+            surplus_usd_mwh=market.settings.surplus_usd_mwh,
+        )
+
     @property
     def hours(self) -> int:
         return len(self.load_mw)
-
-    @cached_property
-    def block_offers_usd_mwh(self) -> Floats:
-        """(hours, all generators' blocks)"""
-        if self.offer_usd_mwh is not None:
-            return self.offer_usd_mwh
-        times = np.ones(len(self.generators)) if self.multipliers is None else self.multipliers
-        return self.market.assets.fleet.offer_usd_mwh(self.market.cost_usd_mwh, times)
-
-    @cached_property
-    def offered_mw(self) -> Floats:
-        """(hours, generators): the most output of a unit that is on."""
-        least, most = each(self.units, "pmin_mw"), each(self.units, "pmax_mw")
-        given = self.market.offered_mw() if self.most_mw is None else self.most_mw
-        return np.minimum(np.maximum(given, least), most)
 
     @cached_property
     def units(self) -> tuple[Unit, ...]:
@@ -125,72 +148,78 @@ class Problem:
 
     @cached_property
     def market(self) -> Market:
-        """The market whose parts the methods compose."""
-        if self.posted is not None:
-            return self.posted
-        things = self.generators, self.load_mw, self.storage, self.farms
-        assets = Assets(Case("", self.network.grid, *things, plants=self.plants))
-        ramps = {"ramps": self.ramps, "ramp_scale": self.ramp_scale}
-        settings = MarketSettings().model_copy(update=ramps)
-        market = Market(
-            assets=assets,
-            network=self.network,
-            settings=settings,
-            load_mw=self.load_mw,
-            available_mw=np.hstack([self.wind_mw, self.plant_mw]),
-            multipliers=np.ones(len(self.units)),
-            initial_mw=each(self.units, "initial_mw"),
-            orders=Orders.idle(len(self.storage), self.hours),
+        """With the problem's devices at cost. Any others may still hold reserve."""
+        market = self.posted or self._own_market()
+        stores, devices = market.assets.stores, _places(self.storage, market.assets)
+        at_cost = replace(Orders.at_cost(stores, self.hours), rises=market.orders.rises).of(devices)
+        orders = Orders.idle(len(stores.bus), self.hours).replacing(devices, at_cost)
+        given_mwh = stores.initial_soc_mwh[devices] if self.soc_mwh is None else self.soc_mwh
+        least_mwh, most_mwh = stores.least_mwh[devices], stores.energy_mwh[devices]
+        limits = ChargeLimits.untracked(stores.initial_soc_mwh).tracking(
+            devices, np.clip(given_mwh, least_mwh, most_mwh), least_mwh, most_mwh
         )
-        return replace(market, conditions=self.conditions)
+        return replace(
+            market,
+            settings=market.settings.model_copy(update={"flexible_load": ()}),
+            orders=replace(orders, reserve=market.orders.reserve),
+            charge_limits=limits,
+        )
 
-    @cached_property
-    def relief_mw(self) -> Floats:
-        """(hours, generators): what losses of capacity add to the ramp limits downward."""
-        return self.market.ramp_relief_mw(committed=True)[1]
+    def _own_market(self) -> Market:
+        case = Case(
+            name="",
+            grid=self.network.grid,
+            generators=self.generators,
+            load_mw=self.load_mw,
+            storage=self.storage,
+            farms=self.farms,
+            plants=self.plants,
+        )
+        shared = ("ramps", "ramp_scale", "lost_load_usd_mwh", "surplus_usd_mwh")
+        settings = MarketSettings().model_copy(update={key: getattr(self, key) for key in shared})
+        available_mw = np.hstack([self.wind_mw, self.plant_mw])
+        market = Market.at_cost(
+            BUILT_IN, Assets(case), self.network, settings, self.load_mw, available_mw
+        )
+        return replace(
+            market,
+            conditions=self.conditions,
+            fixed_mw=self.injection_mw,
+            initial_mw=each(self.units, "initial_mw"),
+            multipliers=market.multipliers if self.multipliers is None else self.multipliers,
+        )
+
+    @property
+    def limits(self) -> ChargeLimits:
+        assert self.market.charge_limits
+        return self.market.charge_limits
+
+    @property
+    def devices(self) -> Ints:
+        """The places of `storage` among the market's devices."""
+        return np.flatnonzero(self.limits.tracked)
 
     @property
     def forced(self) -> tuple[Bools, Bools]:
         """Where units must be on, and where they may be."""
-        return forced(self.units, self.market.window, self.market.out)
+        return forced(self.units, self.market)
 
     @cached_property
-    def stores(self) -> Stores:
-        return Stores(self.storage, self.buses_of(self.storage))
-
-    @cached_property
-    def morning_mwh(self) -> Floats:
-        given = self.stores.initial_soc_mwh if self.soc_mwh is None else self.soc_mwh
-        return np.clip(given, self.stores.least_mwh, self.stores.energy_mwh)
-
-    @cached_property
-    def tonight_mwh(self) -> Floats:
+    def end_mwh(self) -> Floats:
         """The targets, moved to within the devices' own reach; NaN where there is none."""
         if self.target_soc_mwh is None:
             return np.full(len(self.storage), np.nan)
-        (fall, rise), morning = self.stores.reach_mwh(self.hours), self.morning_mwh
-        wanted = np.clip(self.target_soc_mwh, self.stores.least_mwh, self.stores.energy_mwh)
-        return np.clip(wanted, morning - fall, morning + rise)
+        stores, own, day = self.market.assets.stores, self.devices, self.market.transition
+        lowest_mwh = day.end_mwh(self.limits.morning_mwh, 0.0, stores.discharge_mw)
+        highest_mwh = day.end_mwh(self.limits.morning_mwh, stores.charge_mw, 0.0)
+        wanted_mwh = np.clip(self.target_soc_mwh, stores.least_mwh[own], stores.energy_mwh[own])
+        return np.clip(wanted_mwh, lowest_mwh[own], highest_mwh[own])
 
     @cached_property
     def unmet_usd_mwh(self) -> Floats:
-        """(devices,): the price of missing tonight's target, so high that nothing is gained."""
-        price: Floats = 2 * self.lost_load_usd_mwh / self.stores.charge_efficiency
-        return price
-
-    @cached_property
-    def fixed_mw(self) -> Floats:
-        """(hours, buses): the net injection that the ISO does not choose."""
-        return -self.load_mw if self.injection_mw is None else self.injection_mw - self.load_mw
-
-    @cached_property
-    def sheddable_mw(self) -> Floats:
-        """(hours, buses): load, and any fixed withdrawal."""
-        withdrawn = 0.0 if self.injection_mw is None else np.maximum(-self.injection_mw, 0.0)
-        return np.maximum(self.load_mw, 0.0) + withdrawn
-
-    def buses_of(self, things: Sequence[Generator | Plant | Storage]) -> Ints:
-        return self.network.grid.locate(thing.bus for thing in things)
+        """(devices,): the price of missing the final charge, so high that nothing is gained."""
+        efficiency = self.market.assets.stores.charge_efficiency[self.devices]
+        return np.asarray(2 * self.lost_load_usd_mwh / efficiency)
 
     def weighted_scenarios(self) -> tuple[Floats, Floats]:
         """The scenarios and their probabilities. Without wind farms there is only one."""
@@ -210,6 +239,10 @@ class Problem:
         else:
             low, high = self.bounds_mw
         return np.minimum(low, self.wind_mw), np.maximum(high, self.wind_mw)
+
+
+def _places(storage: Sequence[Storage], assets: Assets) -> Ints:
+    return np.flatnonzero([device in storage for device in assets.storage])
 
 
 def wind_bounds(
@@ -247,8 +280,6 @@ def _check_arrays(problem: Problem) -> None:
         "soc_mwh": (devices,),
         "target_soc_mwh": (devices,),
         "reserve_mw": (hours,),
-        "offer_usd_mwh": (hours, sum(len(unit.block_mw) for unit in problem.generators)),
-        "most_mw": (hours, units),
     }
     signed = ("load_mw", "injection_mw", "initial_mw", "initial_h", "soc_mwh", "target_soc_mwh")
     for name, shape in shapes.items():
@@ -258,7 +289,7 @@ def _check_arrays(problem: Problem) -> None:
             raise InputError(f"`{name}` has the shape {np.shape(values)}, not {shape}.")
         if name not in ("initial_mw", "target_soc_mwh") and not np.isfinite(values).all():
             raise InputError(f"`{name}` holds a value that is not a finite number.")
-        if name not in (*signed, "offer_usd_mwh", "most_mw") and (np.asarray(values) < 0).any():
+        if name not in signed and (np.asarray(values) < 0).any():
             raise InputError(f"`{name}` holds a negative value.")
 
 
@@ -278,7 +309,7 @@ def _check_values(problem: Problem) -> None:
             f"below that of surplus, {problem.surplus_usd_mwh:g} $/MWh."
         )
     known = set(problem.network.grid.buses)
-    for things in (problem.generators, problem.farms, problem.plants, problem.storage):
-        for thing in things:
-            if thing.bus not in known:
-                raise InputError(f"'{thing.name}' is at bus '{thing.bus}', which the grid lacks.")
+    things: list[Generator | Plant | Storage] = [*problem.generators, *problem.storage]
+    for thing in (*things, *problem.farms, *problem.plants):
+        if thing.bus not in known:
+            raise InputError(f"'{thing.name}' is at bus '{thing.bus}', which the grid lacks.")

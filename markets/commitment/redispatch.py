@@ -37,7 +37,7 @@ class Redispatch:
         extra_mw, extra_usd = np.zeros_like(problem.load_mw), 0.0
         if load_mw is not None:  # the columns hold lost load less extra load, so no row changes
             extra_mw, lost = load_mw - problem.load_mw, program.at.columns("lost")
-            loaded = problem.sheddable_mw.any(axis=0)
+            loaded = problem.market.load_buses
             program.set_bounds(lost, -extra_mw[:, loaded], program.lp.upper[lost])
             extra_usd = problem.lost_load_usd_mwh * float(extra_mw.sum())
         solution = program.solve()

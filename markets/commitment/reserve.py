@@ -8,14 +8,15 @@ import numpy as np
 from markets.arrays import Floats
 from markets.commitment.problem import Problem
 from markets.commitment.settings import CommitmentSettings
-from markets.formulation.part import Window
-from markets.formulation.units import each
+from markets.core.component import Component
+from markets.core.market import Market
+from markets.core.units import each
 from markets.lp.builder import Builder, Term
-from markets.lp.staircase import Solution, Staircase
+from markets.lp.staircase import Staircase
 
 
 @dataclass(frozen=True, eq=False)
-class Reserve:
+class Reserve(Component):
     """It has no price in the market. With output, it fits into a unit's ramp and its stop limit."""
 
     problem: Problem
@@ -24,11 +25,10 @@ class Reserve:
     most_mw: Floats  # (units,)
     short_usd_mwh: float
 
-    @property
-    def shape(self) -> Hashable:
+    def shape(self, market: Market) -> Hashable:
         return len(self.problem.farms), self.wind_share
 
-    def declare(self, build: Builder, step_h: float) -> None:
+    def declare(self, build: Builder, market: Market) -> None:
         problem, units = self.problem, self.problem.units
         build.columns("spare", len(units))
         build.columns("spare_short", 1)
@@ -37,14 +37,11 @@ class Reserve:
         build.rows("spinning", Term("spare", np.ones((1, len(units)))), Term("spare_short"))
         build.rows("spinning", Term("renewable", shares))
 
-    def fill(self, lp: Staircase, window: Window) -> None:
+    def fill(self, lp: Staircase, market: Market) -> None:
         lp.offer("spare", 0.0, np.minimum(self.most_mw, each(self.problem.units, "range_mw")))
         lp.offer("spare_short", 0.0, np.inf, self.short_usd_mwh)
         lp.limit("spinning", self.fixed_mw[:, None], np.inf)
         lp.limit("from_start", -np.inf, 0.0)  # which also keeps both within a unit's capacity
-
-    def read(self, solution: Solution, window: Window) -> dict[str, Floats]:
-        return {"spare_mw": solution.value("spare")}
 
 
 def reserve_rule(problem: Problem, settings: CommitmentSettings) -> Reserve:

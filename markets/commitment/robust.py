@@ -23,9 +23,9 @@ _WINDS_A_ROUND = 3
 def robust(search: Search, problem: Problem, settings: CommitmentSettings) -> Solved:
     game = _Game(search, problem, settings)
     fresh = [problem.wind_mw]
-    while (fresh or game.tilt) and not game.over():
-        if not fresh:  # only the tilt can now keep the gap open
-            game.tilt = 0.0
+    while (fresh or game.tie_share) and not game.over():
+        if not fresh:  # only the breaking of ties can now keep the gap open
+            game.tie_share = 0.0
         game.guard_against(fresh)
         # Proving a master's gap is slow, and wasted while the adversary still has answers.
         relaxed = search.relax()
@@ -49,7 +49,7 @@ class _Game:
         # With only the worst wind in the objective, the others' dispatches are all ties, on which
         # the simplex method stalls. This share of their mean breaks the ties. The master can only
         # get cheaper by it, so its bound stays true.
-        self.tilt = settings.gap / 2
+        self.tie_share = settings.gap / 2
         self._known: list[Floats] = []
         self.adversary = Adversary(problem, settings)
         self.best: tuple[Redispatch, Trial] | None = None
@@ -74,7 +74,7 @@ class _Game:
                 if (trial := redispatch.solve(wind_mw)).cost_usd > worst.cost_usd:
                     self.best = redispatch, trial
         cost = np.zeros(flat.width)
-        cost[self._worst_usd], cost[self._spare_usd] = 1.0, -self.tilt / len(self._known)
+        cost[self._worst_usd], cost[self._spare_usd] = 1.0, -self.tie_share / len(self._known)
         flat.minimise(cost)
 
     def attack(self, master: Found) -> list[Floats]:

@@ -1,6 +1,6 @@
 """The result of a unit commitment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from markets.arrays import Bools, Floats, Ints
 from markets.commitment.problem import Problem
 from markets.commitment.settings import Method
+from markets.core.clearing import Clearing
 
 Status: TypeAlias = Literal["optimal", "heuristic", "time_limit"]
 
@@ -24,30 +25,40 @@ class Dispatch:
     reserve_short_mw: Floats  # (hours,)
     charge_mw: Floats  # (hours, devices)
     discharge_mw: Floats  # (hours, devices)
-    unmet_mwh: Floats  # (devices,): by how much tonight's charge falls short of its target
+    unmet_mwh: Floats  # (devices,): by how much the final charge falls short of its target
     lost_mw: Floats  # (hours, buses)
     surplus_mw: Floats  # (hours, buses)
     link_mw: Floats  # (hours, links)
-    further_usd: float = 0.0  # of the market's other parts, such as its reserves, as solved
+    further_usd: float = 0.0  # of the market's other components, such as its reserves, as solved
 
     @property
     def spilled_mwh(self) -> float:
         return float((self.available_mw - self.wind_mw).sum())
 
-    def injection_mw(self, problem: Problem) -> Floats:
-        """(hours, buses): the net injection into the AC lines."""
+    def as_clearing(self, problem: Problem) -> Clearing:
+        """The same quantities as the market's components know them. It has no prices."""
         network = problem.network
-        injection = problem.fixed_mw + self.lost_mw - self.surplus_mw
-        for buses, mw in (
-            (problem.buses_of(problem.generators), self.output_mw),
-            (problem.buses_of(problem.farms), self.wind_mw),
-            (problem.buses_of(problem.plants), self.plant_mw),
-            (problem.stores.bus, self.discharge_mw - self.charge_mw),
-            (network.to_bus[network.lines :], self.link_mw),
-            (network.from_bus[network.lines :], -self.link_mw),
-        ):
-            np.add.at(injection.T, buses, mw.T)
-        return injection
+        market = replace(
+            problem.market,
+            available_mw=np.hstack([self.available_mw, problem.plant_mw]),
+            plant_offer_mw=None,
+            reserves=None,
+        )
+        charge_mw, discharge_mw = np.zeros((2, market.steps, len(market.assets.storage)))
+        charge_mw[:, problem.devices] = self.charge_mw
+        discharge_mw[:, problem.devices] = self.discharge_mw
+        quantities = {
+            "output_mw": self.output_mw,
+            "renewable_mw": np.hstack([self.wind_mw, self.plant_mw]),
+            "charge_mw": charge_mw,
+            "discharge_mw": discharge_mw,
+            "flexible_mw": np.zeros_like(self.lost_mw),
+            "lost_mw": self.lost_mw,
+            "surplus_mw": self.surplus_mw,
+        }
+        cleared = Clearing(market, market.orders, problem.limits, quantities)
+        into_lines_mw = cleared.bus_injection_mw - self.link_mw @ network.incidence[network.lines :]
+        return cleared.changed(flow_mw=np.hstack([network.line_flows(into_lines_mw), self.link_mw]))
 
 
 @dataclass(frozen=True, eq=False)

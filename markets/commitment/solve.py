@@ -13,8 +13,8 @@ from markets.commitment.robust import robust
 from markets.commitment.schedule import Schedule, Status
 from markets.commitment.search import Search
 from markets.commitment.settings import CommitmentSettings, Method
+from markets.core.units import each, hours_after
 from markets.errors import InputError
-from markets.formulation.units import each, hours_after
 
 
 def commit(

@@ -6,15 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers
-from markets.formulation.orders import Orders
-from markets.formulation.storage import ChargeLimits
+from markets.components.network import nodal_prices
+from markets.core.charge_limits import ChargeLimits
+from markets.core.checks import SIGN_USD_MWH
+from markets.core.clearing import Clearing, read_clearing
+from markets.core.market import Market
+from markets.core.offers import Offers
+from markets.core.orders import Orders
 from markets.lp.program import Program
-from markets.operation.clearing import Clearing, read_clearing
 from markets.operation.directions import best_directions, open_mw, opposed, round_directions
 from markets.operation.look_ahead import Outlook, converge
 from markets.operation.tie_rule import TieRule
+
+_JUST_UNDER = 0.999  # of an award, so that the order no longer sets the price
 
 
 @dataclass(frozen=True)
@@ -85,10 +89,8 @@ class Auction:
                 self.interventions.append(Intervention("directions_node_limit", value=gap))
             sell_mw, buy_mw = open_mw(program)
             market = replace(market, orders=replace(market.orders, sell_mw=sell_mw, buy_mw=buy_mw))
-        for outlook in outlooks:  # given tonight's charge, today's schedule is a best response
-            devices = outlook.devices
-            tonight = solution.value("soc")[-1, devices]
-            limits = limits.tracking(devices, limits.morning_mwh[devices], tonight, tonight)
+        for outlook in outlooks:  # given the final charge, today's schedule is a best response
+            limits = limits.ending_at(outlook.devices, solution.value("soc")[-1, outlook.devices])
         self._solution = solution
         return program, read_clearing(market, limits, solution)
 
@@ -106,18 +108,18 @@ class Auction:
         else:
             program = market.program(cleared.limits)
         solution = self._rule.prices(program, program.solve())
+        prices = nodal_prices(solution, market)
+        after_usd = _thermal_profit_usd(market, solution.value("output"), prices)
+        before_usd = _thermal_profit_usd(market, cleared.output_mw, cleared.lmp_usd_mwh)
         if market.reserves:
-            other = read_clearing(market, cleared.limits, solution)
-        else:  # reading all of it takes as long as solving
-            output, prices = solution.value("output"), market.prices(solution)
-            other = replace(cleared, output_mw=output, lmp_usd_mwh=prices)
-        gained = (other.profit_usd - cleared.profit_usd).sum(axis=0)
-        return gained[: len(market.assets.generators)], other.lmp_usd_mwh
+            after_usd += _reserve_profit_usd(read_clearing(market, cleared.limits, solution))
+            before_usd += _reserve_profit_usd(cleared)
+        return after_usd - before_usd, prices
 
     def at_cost(self) -> Floats:
         """Each generator's profit had all offered at cost, with storage doing as it did."""
         market, program = self.clearing.market, self._program.copy()
-        at, fleet = program.at, market.assets.fleet
+        at = program.at
         if market.withheld_mw is not None:
             program = market.offering(Offers()).program(self.clearing.limits)
         if (market.multipliers == 1).all() and market.withheld_mw is None:
@@ -128,9 +130,23 @@ class Auction:
             program.set_bounds(at.columns("charge"), 0.0, 0.0)
             program.set_bounds(at.columns("discharge"), *[self.clearing.storage_mw] * 2)
             solution = TieRule().prices(program, program.solve())
-            output, lmp = solution.value("output"), market.prices(solution)
-        earned = output * lmp[:, fleet.bus] * market.step_h
-        return np.asarray((earned - market.true_cost_usd(output)).sum(axis=0))
+            output, lmp = solution.value("output"), nodal_prices(solution, market)
+        return _thermal_profit_usd(market, output, lmp)
+
+
+def _thermal_profit_usd(market: Market, output_mw: Floats, lmp_usd_mwh: Floats) -> Floats:
+    """(generators,): on energy. Learners ask for this too often to settle a whole day for it."""
+    earned_usd = output_mw * lmp_usd_mwh[:, market.assets.fleet.bus] * market.step_h
+    return np.asarray((earned_usd - market.true_cost_usd(output_mw)).sum(axis=0))
+
+
+def _reserve_profit_usd(cleared: Clearing) -> Floats:
+    """(generators,)"""
+    market = cleared.market
+    assert market.reserves
+    margin_usd_mw = (cleared.reserve_usd_mw - market.reserves.thermal_usd_mw) * market.step_h
+    held_mw = cleared.reserve_mw[..., market.assets.thermal_units]
+    return np.asarray(np.einsum("sp,spu->u", margin_usd_mw, held_mw))
 
 
 def _cut_back(orders: Orders, cleared: Clearing, first: Clearing, limited: Bools) -> Orders | None:
@@ -140,14 +156,18 @@ def _cut_back(orders: Orders, cleared: Clearing, first: Clearing, limited: Bools
     money go back to just under their first awards, and to nothing if that is not enough.
     """
     price = cleared.lmp_usd_mwh[:, cleared.market.assets.stores.bus]
-    too_low, too_high = price < orders.sell_usd_mwh - 1e-6, price > orders.buy_usd_mwh + 1e-6
+    too_low, too_high = (
+        price < orders.sell_usd_mwh - SIGN_USD_MWH,
+        price > orders.buy_usd_mwh + SIGN_USD_MWH,
+    )
     wronged = (too_low & (cleared.discharge_mw > 0)) | (too_high & (cleared.charge_mw > 0))
     devices = limited & wronged.any(axis=0)
     if not devices.any():
         return None
 
     def smaller(mw: Floats, out: Bools, first_mw: Floats) -> Floats:
-        return np.where(out & devices, np.where(mw > 0.999 * first_mw, 0.999 * first_mw, 0.0), mw)
+        just_under_mw = _JUST_UNDER * first_mw
+        return np.where(out & devices, np.where(mw > just_under_mw, just_under_mw, 0.0), mw)
 
     return replace(
         orders,
@@ -171,4 +191,4 @@ class OfferTrial:
         else:
             program = market.program()
         solution = TieRule()(program, program.solve())
-        return solution.value("output"), market.prices(solution)
+        return solution.value("output"), nodal_prices(solution, market)

@@ -11,7 +11,7 @@ from markets.arrays import Bools, Floats, Ints
 from markets.lp.highs import Entries, InfeasibleError
 from markets.lp.program import Program
 from markets.lp.staircase import Solution
-from markets.system.assets import Stores
+from markets.system.storage import Stores
 
 GAP = 5e-5  # as a share of the day's cost, as in section 5.2.3
 NODE_LIMIT = 500  # counted in nodes and not in seconds, so that results repeat

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.orders import DispatchRequest
-from markets.formulation.risk import Risk
+from markets.core.market import Market
+from markets.core.orders import DispatchRequest
+from markets.core.risk import Risk
 from markets.lp.highs import Entries
 from markets.lp.program import Program
 from markets.lp.staircase import FIRST, LAST, Solution
@@ -40,6 +40,7 @@ class OpeningCharge:
     def __init__(self, program: Program, market: Market, devices: Ints) -> None:
         rows, count = program.at.rows("charge_balance", of=devices, steps=FIRST), len(devices)
         self._program, self._rows, self._soc_mwh = program, rows, b""
+        self._step = market.assets.stores.transition(market.step_h).of(devices)
         self._price = 10 * market.settings.lost_load_usd_mwh
         self._borrowed = program.highs.add_columns(
             np.full(count, self._price),
@@ -51,7 +52,7 @@ class OpeningCharge:
     def set(self, soc_mwh: Floats) -> None:
         soc_mwh = np.where(np.abs(soc_mwh) < _EMPTY_MWH, 0.0, soc_mwh)
         if self._soc_mwh != soc_mwh.tobytes():
-            self._program.set_equalities(self._rows, soc_mwh)
+            self._program.set_equalities(self._rows, self._step.idle_mwh(soc_mwh))
             self._soc_mwh = soc_mwh.tobytes()
 
     def solve_from(self, soc_mwh: Floats) -> Cut:
@@ -64,11 +65,11 @@ class OpeningCharge:
     def cut(self, solution: Solution, offset_usd: float = 0.0, scale: float = 1.0) -> Cut:
         """The cut of a scenario whose value is (offset - the program's cost) / scale."""
         value = (offset_usd - solution.cost - self.borrowed_usd(solution)) / scale
-        return Cut(value, -solution.duals[self._rows][0] / scale)
+        return Cut(value, -self._step.kept * solution.duals[self._rows][0] / scale)
 
 
-class TonightValue:
-    """Adds to today's program the value of tonight's charge, as far as the cuts know it."""
+class EndOfDayValue:
+    """Adds to today's program the value of the charge at midnight, as far as the cuts know it."""
 
     def __init__(
         self,
@@ -78,8 +79,8 @@ class TonightValue:
         risk: Risk,
     ) -> None:
         self._highs, self._scenarios, self._risk = today.highs, scenarios, risk
-        self._tonight = today.at.columns("soc", of=devices, steps=LAST)
-        self._soc = today.columns(self._tonight)[0]
+        self._end_of_day = today.at.columns("soc", of=devices, steps=LAST)
+        self._soc = today.columns(self._end_of_day)[0]
         count = len(scenarios)
         self._gain, lower, rows = risk.as_program()
         self._columns = self._highs.add_columns(-self._gain, lower, np.full(len(lower), np.inf))
@@ -103,8 +104,8 @@ class TonightValue:
         self._planes = self._planes[~stale]
         self._cut(scenarios, soc_mwh)
 
-    def tonight_mwh(self, today: Solution) -> Floats:
-        return np.asarray(today.x[self._tonight][0])
+    def end_mwh(self, today: Solution) -> Floats:
+        return np.asarray(today.x[self._end_of_day][0])
 
     def estimates_usd(self, soc_mwh: Floats) -> Floats:
         """Each scenario's value by the cuts: exact where it was solved, and too high elsewhere."""
@@ -117,7 +118,7 @@ class TonightValue:
 
         Scenarios with under `least_share` of the largest weight are taken on trust.
         """
-        soc = self.tonight_mwh(today)
+        soc = self.end_mwh(today)
         hoped = self.estimates_usd(soc)
         moved = ~(np.abs(self._seen - soc).max(axis=1) < 1e-7)
         self._cut(np.flatnonzero(moved & self._risk.significant(hoped, least_share)), soc)
@@ -150,9 +151,9 @@ class Outlook:
     scenarios: Sequence[OpeningCharge]
     risk: Risk
 
-    def attach(self, today: Program) -> TonightValue:
+    def attach(self, today: Program) -> EndOfDayValue:
         cuts = [scenario.solve_from for scenario in self.scenarios]
-        tomorrow = TonightValue(today, self.devices, cuts, self.risk)
+        tomorrow = EndOfDayValue(today, self.devices, cuts, self.risk)
         tomorrow.restart(self.morning_mwh)
         return tomorrow
 
@@ -164,7 +165,7 @@ class RequestWithOutlook(DispatchRequest):
     outlook: Callable[[], Outlook]
 
 
-def converge(today: Program, tomorrows: Sequence[TonightValue]) -> tuple[Solution, float]:
+def converge(today: Program, tomorrows: Sequence[EndOfDayValue]) -> tuple[Solution, float]:
     """Today's part of the joint optimum, and the gap in dollars if the round limit was hit."""
     for _ in range(ROUND_LIMIT):
         solution = today.solve()

@@ -1,15 +1,15 @@
 """Each day's market before anyone has bid, and its series as they turn out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.formulation.market import Market
-from markets.formulation.orders import Orders
-from markets.formulation.part import Part
-from markets.operation.clearing import Clearing
+from markets.components import BUILT_IN
+from markets.core.clearing import Clearing
+from markets.core.component import Component
+from markets.core.market import Market
 from markets.settings import MarketSettings
 from markets.system.actuals import Series
 from markets.system.assets import Assets
@@ -31,22 +31,26 @@ class MarketCalendar:
     operation: OperatingCalendar
     procurement: Procurement
     first_day: int = 0  # of the run
-    rules: Sequence[Callable[[Market], Part]] = ()
+    rules: Sequence[Component] = ()  # the user's own
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return (*BUILT_IN, *self.rules)
 
     def market(self, day: int, today: int | None = None) -> Market:
         """With offers at cost, storage idle and no first ramp limit, as known on `today`."""
-        units, available_mw = len(self.assets.generators), self.case.available_mw(day)
-        market = Market(
+        available_mw = self.case.available_mw(day)
+        market = Market.at_cost(
+            self.components,
             self.assets,
             self.networks.on(day),
             self.settings,
             self.case.load_on(day),
             available_mw,
-            np.ones(units),
-            np.full(units, np.nan),
-            Orders.idle(len(self.assets.storage)),
+        )
+        market = replace(
+            market,
             start_h=day * HOURS,
-            rules=tuple(self.rules),
             reserves=self.procurement.products,
             reserve_mw=self.procurement.on(day),
             conditions=self.operation.on(day, day if today is None else today),

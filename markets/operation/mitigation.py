@@ -7,12 +7,12 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.market import Market
-from markets.formulation.offers import Offers
-from markets.formulation.orders import ReserveOffer
-from markets.formulation.storage import ChargeLimits
+from markets.core.charge_limits import ChargeLimits
+from markets.core.clearing import Clearing
+from markets.core.market import Market
+from markets.core.offers import Offers
+from markets.core.orders import ReserveOffer
 from markets.operation.auction import Auction
-from markets.operation.clearing import Clearing
 from markets.operation.opportunity_cost import NEGLIGIBLE, opportunity_cost_usd_mwh
 from markets.settings import MitigationSettings
 
@@ -89,8 +89,8 @@ class Mitigation:
         offers = {name: ReserveOffer(mw[:, at], standing[:, at]) for at, name in enumerate(names)}
         changed = replace(market, orders=replace(market.orders, reserve=offers))
         other = clear(changed)
-        offered, replaced, first = result.clearing, other.clearing, market.assets.first_storage
-        withheld_mw = np.maximum(replaced.reserve_mw - offered.reserve_mw, 0.0)[..., first:]
+        offered, replaced = result.clearing, other.clearing
+        withheld_mw = np.maximum(replaced.device_reserve_mw - offered.device_reserve_mw, 0.0)
         failing &= dear | (withheld_mw > NEGLIGIBLE * market.assets.stores.power_mw)
         if self.rule == "conduct-impact":
             failing &= self._beyond(offered.reserve_usd_mw, replaced.reserve_usd_mw)[..., None]
@@ -205,10 +205,9 @@ def handed_over(
     market: Market, limits: ChargeLimits, cleared: Clearing, devices: Ints
 ) -> tuple[Market, ChargeLimits]:
     """With these devices' energy at the ISO's disposal, to end the day as they did in `cleared`."""
-    tonight = cleared.soc_mwh[-1, devices]
     taken = market.dispatching(devices)
     orders = replace(taken.orders, reserve=market.orders.reserve)
-    limits = limits.tracking(devices, limits.morning_mwh[devices], tonight, tonight)
+    limits = limits.ending_at(devices, cleared.soc_mwh[-1, devices])
     return replace(taken, orders=orders), limits
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from markets.arrays import Floats
-from markets.formulation.wear import rises_usd_mwh
-from markets.operation.clearing import Clearing
+from markets.components.wear import rises_usd_mwh
+from markets.core.clearing import Clearing
 
 NEGLIGIBLE = 0.01  # of a rating: orders keep a little short of a plan, and that is no spare room
 
@@ -26,10 +26,13 @@ def opportunity_cost_usd_mwh(cleared: Clearing) -> Floats:
     room = cleared.soc_mwh < stores.energy_mwh - slack_mwh
     charged = cleared.soc_mwh > stores.least_mwh + slack_mwh
     before, after = np.full((2, *price.shape), np.inf)
+    kept = stores.transition(cleared.market.step_h).kept
     for step in range(1, len(price)):  # an earlier MWh needs room until it is sold
-        before[step] = np.where(room[step - 1], np.minimum(before, refill)[step - 1], np.inf)
+        cheapest = np.minimum(before[step - 1], refill[step - 1]) / kept
+        before[step] = np.where(room[step - 1], cheapest, np.inf)
     for step in range(len(price) - 2, -1, -1):  # and until a later one comes, there must be charge
-        after[step] = np.where(charged[step], np.minimum(after, refill)[step + 1], np.inf)
+        cheapest = np.minimum(after[step + 1], refill[step + 1]) * kept
+        after[step] = np.where(charged[step], cheapest, np.inf)
     deepest_usd = rises_usd_mwh(stores).sum(axis=1)  # a bound on its wear by depth
     cost = selling_usd + (np.minimum(before, after) + deepest_usd) / stores.discharge_efficiency
     return np.where(cleared.discharge_mw < out_mw - slack_mw, cost, np.inf)

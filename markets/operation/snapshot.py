@@ -10,13 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import Floats
+from markets.components.network import Transmission
+from markets.core.component import Component
+from markets.core.market import Market
 from markets.errors import SolveError
-from markets.formulation.network import Flows
-from markets.formulation.part import Window, compose
 from markets.lp.builder import Builder, Term, grouping
 from markets.lp.highs import Entries, InfeasibleError
 from markets.lp.program import Program
 from markets.lp.staircase import Solution, Staircase
+from markets.settings import MarketSettings
+from markets.system.assets import Assets
+from markets.system.case import Case
 from markets.system.grid import Network
 from markets.system.snapshot import Snapshot
 
@@ -33,16 +37,15 @@ class Optimum:
 
 
 @dataclass(frozen=True, eq=False)
-class _Units:
+class _Units(Component):
     """Each unit's output, and a cost that lies on or above each straight line of its curve."""
 
     snapshot: Snapshot
 
-    @property
-    def shape(self) -> Hashable:
+    def shape(self, market: Market) -> Hashable:
         return self.snapshot
 
-    def declare(self, build: Builder, step_h: float) -> None:
+    def declare(self, build: Builder, market: Market) -> None:
         units, grid = self.snapshot.units, self.snapshot.grid
         slopes = [unit.cost.slopes_usd_mwh for unit in units]
         of_line = grouping(np.repeat(np.arange(len(units)), list(map(len, slopes))), len(units)).T
@@ -53,23 +56,27 @@ class _Units:
         sloped = of_line * np.array([slope for each in slopes for slope in each])[:, None]
         build.rows("cost_line", Term("straight_cost", of_line), Term("output", -sloped))
 
-    def fill(self, lp: Staircase, window: Window) -> None:
+    def fill(self, lp: Staircase, market: Market) -> None:
         units = self.snapshot.units
         lp.offer("output", *np.array([(u.pmin_mw, u.pmax_mw) for u in units]).reshape(-1, 2).T)
         lp.offer("straight_cost", -np.inf, np.inf, 1.0)
         lp.offer("square", 0.0, np.inf, np.array([unit.cost.square_usd_mw2h for unit in units]))
         lp.limit("cost_line", np.array([x for u in units for x in u.cost.intercepts_usd_h]), np.inf)
 
-    def read(self, solution: Solution, window: Window) -> dict[str, Floats]:
-        return {"output_mw": solution.value("output")}
-
 
 def clear_snapshot(snapshot: Snapshot) -> Optimum:
     """The least-cost dispatch. Raises `SolveError` if the load cannot be served."""
-    units, hour = snapshot.units, Window(1)
-    load_mw = snapshot.demand_mw + snapshot.shunt_mw
-    flows = Flows(Network(snapshot.grid, flow_range_mw=snapshot.flow_range_mw), load_mw[None])
-    lp = compose(hour, [_Units(snapshot), flows])
+    units, load_mw = snapshot.units, snapshot.demand_mw + snapshot.shunt_mw
+    transmission = Transmission()
+    hour = Market.at_cost(
+        components=[_Units(snapshot), transmission],
+        assets=Assets(Case(snapshot.name, snapshot.grid, (), load_mw[None])),
+        network=Network(snapshot.grid, flow_range_mw=snapshot.flow_range_mw),
+        settings=MarketSettings(),
+        load_mw=load_mw[None],
+        available_mw=np.zeros((1, 0)),
+    )
+    lp = hour.matrix()
     program = Program(lp, np.zeros_like(lp.cost), np.ones(lp.cost.shape, dtype=bool))
     program.show_rows(lp.at.rows("cost_line"))  # without them the cost has no floor
     # Reactances span orders of magnitude, so unlike the market day this program needs scaling.
@@ -83,7 +90,7 @@ def clear_snapshot(snapshot: Snapshot) -> Optimum:
             f"the units give {least:,.1f} to {most:,.1f} MW"
             + (", but the network cannot carry it." if least <= load_mw.sum() <= most else ".")
         ) from error
-    output_mw, read = solution.value("output")[0], flows.read(solution, hour)
+    output_mw, read = solution.value("output")[0], transmission.read(solution, hour)
     cost = sum(unit.cost.usd_h(mw) for unit, mw in zip(units, output_mw, strict=True))
     return Optimum(float(cost), output_mw, read["flow_mw"][0], read["lmp_usd_mwh"][0])
 

@@ -14,7 +14,7 @@ _PRICING = ("balance", "line", "requirement")  # the rows whose duals make the p
 
 @dataclass(frozen=True, eq=False)
 class TieRule:
-    """Devices that are `looking` ahead keep tonight's charge and its worth, set by tomorrow."""
+    """Devices that are `looking` ahead keep their final charge and its worth, set by tomorrow."""
 
     looking: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
 

@@ -8,7 +8,7 @@ from markets.errors import InputError
 from markets.readers.tabular.findings import Findings
 from markets.readers.tabular.table import Column, Table
 from markets.system.case import Case
-from markets.system.validation import find_problems
+from markets.validation import find_problems
 
 
 @dataclass(frozen=True)

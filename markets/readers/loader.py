@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from markets.cases import rts
+from markets import rts
 from markets.errors import InputError
 from markets.readers.folder.reader import read_folder
 from markets.readers.gmlc.reader import read_gmlc, source_folder
@@ -19,7 +19,7 @@ from markets.readers.tabular.clock import Calendar
 from markets.readers.tabular.files import locate
 from markets.readers.tabular.stamps import DateOrder, Edge
 from markets.system.case import Case
-from markets.system.validation import suggestion
+from markets.system.faults import suggestion
 
 BUILT_IN = ("rts24", "rts73", "rts-gmlc")
 

@@ -7,13 +7,10 @@ from pathlib import Path
 
 
 def user_path(path: str | Path) -> Path:
-    """With `~` as the home folder, unless only a folder that is really named so has the path."""
-    written = Path(path)
-    if not str(written).startswith("~"):
-        return written
-    home = Path(os.path.expanduser(written))  # noqa: PTH111 - Path's own raises for "~$book.csv"
-    literal = os.fspath(path).startswith(".") or (written.exists() and not home.exists())
-    return written.absolute() if literal else home
+    """With `~` as the home folder. A folder that is really named so is written `./~`."""
+    if os.fspath(path).startswith("./~"):  # which Path would shorten to the home folder
+        return Path(path).absolute()
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises for "~$book.csv"
 
 
 @contextmanager

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from markets.arrays import Bools, Floats, Ints, protect
+from markets.arrays import Bools, Floats, Ints, names_of, protect
 from markets.settings import ConnectionSettings
-from markets.system.case import Case, CommitmentData, Generator, Plant, Storage, capacity_of
+from markets.system.case import Case, CommitmentData, Generator, Plant, capacity_of
 from markets.system.connections import Connections
 from markets.system.schedule import padded
+from markets.system.storage import Storage, Stores
 
 
 class Fleet:
@@ -76,47 +77,12 @@ class Fleet:
         return cost
 
 
-class Stores:
-    """Storage devices."""
-
-    def __init__(self, devices: Sequence[Storage], bus: Ints) -> None:
-        self.bus = bus
-
-        def each(name: str) -> Floats:
-            return np.array([getattr(device, name) for device in devices], dtype=float)
-
-        self.power_mw, self.energy_mwh = each("power_mw"), each("energy_mwh")
-        self.discharge_mw = self.power_mw * each("discharge_share")
-        self.charge_mw = self.power_mw * each("charge_share")
-        self.least_mwh, self.initial_soc_mwh = each("min_soc_mwh"), each("initial_soc_mwh")
-        self.charge_efficiency = each("charge_efficiency")
-        self.discharge_efficiency = each("discharge_efficiency")
-        self.cost_usd_mwh = each("cost_usd_mwh")
-        self.cycle_life, self.depth_exponent = each("cycle_life"), each("depth_exponent")
-        self.replacement_usd = each("replacement_usd_mwh") * self.energy_mwh
-        self.has_curve: Bools = self.replacement_usd > 0
-        protect(*vars(self).values())
-
-    def stored_mwh(self, charged_mwh: Floats | float, discharged_mwh: Floats | float) -> Floats:
-        """What taking and giving this much at the grid adds to each device's charge."""
-        gained = charged_mwh * self.charge_efficiency
-        return np.asarray(gained - discharged_mwh / self.discharge_efficiency)
-
-    def soc_mwh(self, start_mwh: Floats, charged_mwh: Floats, discharged_mwh: Floats) -> Floats:
-        """The charge at the end of each step, (steps, devices)."""
-        return start_mwh + np.cumsum(self.stored_mwh(charged_mwh, discharged_mwh), axis=0)
-
-    def reach_mwh(self, hours: float) -> tuple[Floats, Floats]:
-        """The most that each device's charge can fall, and rise, at full power."""
-        fall = -self.stored_mwh(0.0, hours * self.discharge_mw)
-        return fall, self.stored_mwh(hours * self.charge_mw, 0.0)
-
-    def wear_usd(self, charged_mwh: Floats | float, discharged_mwh: Floats | float) -> Floats:
-        return np.asarray((charged_mwh + discharged_mwh) * self.cost_usd_mwh)
-
-
 class Assets:
-    """What stays the same from day to day. It holds no series, so every agent may see it."""
+    """What stays the same from day to day. It holds no series, so every agent may see it.
+
+    A unit is anything that has an owner and is paid. `thermal_units`, `renewable_units` and
+    `storage_units` give each kind's places in the arrays that are by unit.
+    """
 
     def __init__(
         self, case: Case, connections: Mapping[str, ConnectionSettings] | None = None
@@ -142,7 +108,13 @@ class Assets:
         self.unit_capacity_mw = np.array([capacity_of(unit) for unit in self.units], dtype=float)
         self.renewable_usd_mwh = np.array([each.cost_usd_mwh for each in self.renewables], float)
         self.connections = Connections(self.units, connections or {})
-        self.first_storage = len(self.units) - len(case.storage)
+        self.unit_names = names_of(self.units)
+        self.thermal_units = self._places_of(Generator)
+        self.renewable_units = self._places_of(Plant)
+        self.storage_units = self._places_of(Storage)
+        self.generator_names, self.storage_names = names_of(self.generators), names_of(self.storage)
+        self.renewable_names = names_of(self.renewables)
+        self.branch_names = names_of(case.grid.branches)
         self.accounts: dict[tuple[str, str], list[int]] = {}  # (owner, kind): its units
         for index, (unit, kind) in enumerate(zip(self.units, self.unit_kind, strict=True)):
             self.accounts.setdefault((unit.owner, kind), []).append(index)
@@ -153,12 +125,24 @@ class Assets:
         self.scale = _scale(self.unit_capacity_mw)
         self.forecasts_err = case.has_actuals
 
+    def _places_of(self, kind: type) -> Ints:
+        return np.flatnonzero([isinstance(unit, kind) for unit in self.units])
+
+    def devices_of(self, owner: str) -> Ints:
+        """One owner's places among the storage devices."""
+        return np.flatnonzero([device.owner == owner for device in self.storage])
+
+    def units_bid_with(self, devices: Ints) -> Ints:
+        """These devices, and then the farms and plants that are bid with them, as units."""
+        plants = self.renewable_units[self.plants_with(devices)]
+        return np.append(self.storage_units[devices], plants)
+
     def plants_with(self, devices: Ints) -> Ints:
         """The farms and plants that are bid together with one owner's devices: its own, and any
         that shares a connection with them."""
         members, owner = self.connections.members, self.storage[devices[0]].owner
-        shared = members[:, self.first_storage + devices].any(axis=1) @ members
-        pairs = zip(self.renewables, shared[len(self.generators) :], strict=False)
+        shared = members[:, self.storage_units[devices]].any(axis=1) @ members
+        pairs = zip(self.renewables, shared[self.renewable_units], strict=True)
         return np.flatnonzero([plant.owner == owner or behind for plant, behind in pairs])
 
 

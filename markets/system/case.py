@@ -1,11 +1,11 @@
 """A power system and its hourly series, as frozen data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from math import inf
-from typing import Literal, cast
+from typing import Annotated, Literal, cast
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from markets.errors import InputError
 from markets.settings import Design
 from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_mw
 from markets.system.grid import Grid
+from markets.system.numbers import Number
 from markets.system.schedule import Outage, Schedule
+from markets.system.storage import Storage
 
 # A minimum up-time of at most so many hours, and the notice that goes with it.
 _USUAL_NOTICE_H = ((2, 0.0), (4, 1.0), (7, 2.0), (inf, inf))
@@ -74,44 +76,17 @@ class Generator:
 
 
 @dataclass(frozen=True)
-class Storage:
-    """A storage device. `cost_usd_mwh` is paid on charging and on discharging."""
-
-    name: str
-    bus: str
-    owner: str
-    power_mw: float
-    energy_mwh: float
-    initial_soc_mwh: float
-    charge_efficiency: float = 0.9
-    discharge_efficiency: float = 0.9
-    cost_usd_mwh: float = 0.0
-    charge_share: float = 1.0  # of `power_mw`, where the two ways differ
-    discharge_share: float = 1.0
-    min_soc_mwh: float = 0.0
-    # A cycle of depth x, as a share of `energy_mwh`, uses x ** depth_exponent / cycle_life of it.
-    replacement_usd_mwh: float = 0.0
-    cycle_life: float = inf
-    depth_exponent: float = 1.5
-
-    def rated(self, charge_mw: float, discharge_mw: float | None = None) -> "Storage":
-        """With its own rating each way. `power_mw` becomes the larger."""
-        discharge_mw = discharge_mw or self.power_mw * self.discharge_share
-        most = max(charge_mw, discharge_mw)
-        shares = charge_mw / most, discharge_mw / most
-        return replace(self, power_mw=most, charge_share=shares[0], discharge_share=shares[1])
-
-
-@dataclass(frozen=True)
 class Plant:
     """A curtailable source that follows a series. Only wind's series is uncertain."""
 
     name: str
     bus: str
     owner: str
-    capacity_mw: float
+    capacity_mw: Annotated[float, Number(description="Its series scale with this.", least=0)]
     kind: str = "wind"  # or, for a plant that is no wind farm, "solar", "hydro", ...
-    cost_usd_mwh: float = 0.0  # at which it offers; negative if it earns a subsidy
+    cost_usd_mwh: Annotated[
+        float, Number(description="At which it offers; negative under a subsidy.", rare=True)
+    ] = 0.0
 
 
 @dataclass(frozen=True, eq=False)

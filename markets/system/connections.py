@@ -7,8 +7,9 @@ import numpy as np
 from markets.arrays import protect
 from markets.errors import InputError
 from markets.settings import ConnectionSettings
-from markets.system.case import Generator, Plant, Storage
+from markets.system.case import Generator, Plant
 from markets.system.faults import suggestion
+from markets.system.storage import Storage
 
 
 class Connections:

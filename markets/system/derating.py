@@ -8,8 +8,8 @@ from markets.arrays import HOURS, Bools, Floats
 from markets.errors import InputError
 from markets.settings import Derating, NetworkSettings
 from markets.system.case import Case
+from markets.system.faults import suggestion
 from markets.system.grid import Grid, Network
-from markets.system.validation import suggestion
 
 _KEPT = 4  # networks; today's and tomorrow's are all that a day needs
 _NAMED = 20

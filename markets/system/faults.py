@@ -1,6 +1,6 @@
 """What the rules of a case share: a broken rule, and the wording of its cause."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from math import inf
@@ -9,9 +9,11 @@ from numbers import Real
 import numpy as np
 
 from markets.arrays import Bools
+from markets.errors import InputError
 from markets.system import size_limits as limits
 
 LISTED_IN_A_COLUMN = 20
+LISTED_IN_ALL = 200
 
 Faults = Iterator[tuple[str, str]]  # the field at fault, and the cause
 
@@ -66,3 +68,13 @@ def number_faults(
         yield field, f"{number:.10g} must be above {above:g}{why}"
     elif number > most + 1e-9 * abs(most):
         yield field, f"{number:.10g} is above {most:.10g}{why}"
+
+
+def refusal(subject: str, messages: Sequence[str]) -> InputError:
+    """One error for all the problems of a `subject`."""
+    if len(messages) == 1:
+        return InputError(f"{subject} cannot be used: {messages[0]}.")
+    lines = [f"{subject} cannot be used:", *(f"- {line}" for line in messages[:LISTED_IN_ALL])]
+    if len(messages) > LISTED_IN_ALL:
+        lines.append(f"- and {len(messages) - LISTED_IN_ALL:,} more problems")
+    return InputError("\n".join(lines))

@@ -95,7 +95,7 @@ class OperatingCalendar:
             left[:, self._limited] = np.minimum(left[:, self._limited], limits.at(hours))
         if not (reduced := left < capacity).any():
             return None, None
-        sudden = (reduced & (by_outages == left))[:, : len(self._case.generators)]
+        sudden = (reduced & (by_outages == left))[:, self._assets.thermal_units]
         return np.where(reduced, left, inf), sudden
 
     def _fuel_rise_usd_mmbtu(self, hours: Ints) -> Floats | None:

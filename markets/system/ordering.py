@@ -14,8 +14,9 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.system.actuals import Recording, Source
-from markets.system.case import Case, Generator, Plant, Reserve, Storage
+from markets.system.case import Case, Generator, Plant, Reserve
 from markets.system.grid import Line, Link
+from markets.system.storage import Storage
 
 _Named = TypeVar("_Named", Generator, Storage, Plant, Reserve, Line, Link)
 _NUMBER = re.compile("[0-9]+")

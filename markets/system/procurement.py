@@ -10,8 +10,8 @@ from markets.arrays import HOURS, Floats
 from markets.errors import InputError
 from markets.settings import Design, Settings
 from markets.system.case import Case, Reserve
+from markets.system.faults import suggestion
 from markets.system.products import ReserveProducts
-from markets.system.validation import suggestion
 
 _OTHER_SOURCES = ("energy", "real_time", "uplift")  # of revenue, which is also listed by product
 # The default flexible reserve. A rule that looked at a case's own actual wind would see the future.

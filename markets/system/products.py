@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from markets.arrays import Bools, Floats, protect
-from markets.system.assets import Fleet, Stores
+from markets.system.assets import Fleet
+from markets.system.storage import Stores
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 import rainflow
 
 from markets.arrays import Floats
-from markets.system.assets import Stores
+from markets.system.storage import Stores
 
 # For each device, the turning points of its charge whose cycles are still open, the last being now.
 Turns = tuple[tuple[float, ...], ...]

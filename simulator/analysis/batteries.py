@@ -7,14 +7,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from markets.arrays import HOURS, Floats
-from markets.operation.foresight import Prices, foresight_usd
+from markets.arrays import HOURS, Floats, names_of
+from markets.components.given_prices import GivenPrices
+from markets.operation.foresight import foresight_usd
 from markets.system.assets import Assets
 from markets.system.procurement import Procurement
 from simulator.common.wording import Table, fixed, whole
 from simulator.results.parts import Part, days_in
 from simulator.results.reader import Results
-from simulator.results.rows import Labels, names_of, places, steps_of
+from simulator.results.rows import Labels, places, steps_of
 from simulator.results.stream import opened
 from simulator.summary import inventory_prices
 
@@ -47,7 +48,7 @@ def battery_figures(results: Results | str | Path) -> pd.DataFrame:
         out_mwh, running_usd, perfect_usd = reader.trade(part)
         drawn_mwh += out_mwh / stores.discharge_efficiency
         profit_usd -= running_usd
-        best_usd += perfect_usd
+        best_usd += perfect_usd + reader.by_rules_usd(part)
     wear_usd, kw_years = life * stores.replacement_usd, 1000 * stores.power_mw * years
     profit_usd += sum(revenue.values()) - wear_usd
     if not reader.has_revenue:
@@ -104,7 +105,7 @@ class _Reader:
 
     def __init__(self, results: Results, assets: Assets) -> None:
         config, self.stored, self._assets = results.config, results._open(), assets
-        self._final = "real_time_" * bool(config.market.real_time)
+        self._final = "real_time_" if config.market.real_time else ""
         bought = Procurement(results.case, config.reserves, config.market.design)
         self._products, self.soc_mwh = bought.products, assets.stores.initial_soc_mwh
         rolling = config.market.real_time == "rolling"
@@ -128,13 +129,21 @@ class _Reader:
         values[step, places(rows, label, distinct)] = rows[column].to_numpy()
         return values[:, [distinct.index(each) for each in labels]]
 
-    def _prices(self, prefix: str, part: Part) -> Prices:
+    def _prices(self, prefix: str, part: Part) -> GivenPrices:
         buses = tuple(device.bus for device in self._assets.storage)
         energy = self._array(f"{prefix}prices", part, "bus", buses, "lmp_usd_mwh")
         if self._products is None:
-            return Prices(energy, energy[:, :0])
+            return GivenPrices(energy, energy[:, :0])
         table, names = f"{prefix}reserve_prices", self._products.names
-        return Prices(energy, self._array(table, part, "product", names, "price_usd_mw"))
+        return GivenPrices(energy, self._array(table, part, "product", names, "price_usd_mw"))
+
+    def by_rules_usd(self, part: Part) -> Floats:
+        """(devices,): what users' rules paid, which foresight of prices is taken not to change."""
+        names = self._assets.storage_names
+        rows = self.rows("payments", part, "account", names).filter(
+            pc.starts_with(pc.field("category"), "rules.") & (pc.field("kind") == "storage")
+        )
+        return np.bincount(places(rows, "account", names), rows["usd"], len(names)).astype(float)
 
     def trade(self, part: Part) -> tuple[Floats, Floats, Floats]:
         """Each device's discharge, its running costs, and the profit of perfect foresight."""

@@ -225,9 +225,14 @@ class Comparison:
         own = [run.config.storage.of(owner) for owner in owners]
         averse = "lookahead" in self.runs and any(each.cvar_weight for each in own)
         unaware = any(each.information != "perfect" for each in own)
-        causes = ["aversion to risk (storage.cvar_weight)"] * averse
-        causes += ["not knowing today's offers (storage.information)"] * unaware
-        return f"Market power here includes the owner's {', and its '.join(causes)}." * bool(causes)
+        causes = []
+        if averse:
+            causes.append("aversion to risk (storage.cvar_weight)")
+        if unaware:
+            causes.append("not knowing today's offers (storage.information)")
+        return (
+            f"Market power here includes the owner's {', and its '.join(causes)}." if causes else ""
+        )
 
     def _totals_table(self) -> Table:
         columns = _FIGURES | {"welfare_loss_usd": "Welfare lost, $"}

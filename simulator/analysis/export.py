@@ -8,7 +8,7 @@ import pandas as pd
 
 from markets.errors import InputError
 from markets.readers.paths import user_path
-from markets.system.validation import suggestion
+from markets.system.faults import suggestion
 from simulator.analysis.market_power import stored_power
 from simulator.common.files import replacing
 from simulator.common.spreadsheet import csv_text

@@ -100,7 +100,9 @@ class MarketPower:
         return as_html(" ".join(self._findings()), *self._tables())
 
     def _tables(self) -> list[Table]:
-        return [self._owners_table(), *[self._storage_table()] * bool(len(self.storage))]
+        if len(self.storage):
+            return [self._owners_table(), self._storage_table()]
+        return [self._owners_table()]
 
     @property
     def _has_places(self) -> bool:
@@ -190,7 +192,7 @@ class MarketPower:
         if len(totals) <= sum(_STANDING_OUT.values()) or not shown:
             shown |= set(totals.index[: sum(_STANDING_OUT.values())])
         rows = owners[owners["owner"].isin(shown)]
-        title = "Owner" + f" ({len(shown)} of {len(totals)})" * (len(shown) < len(totals))
+        title = f"Owner ({len(shown)} of {len(totals)})" if len(shown) < len(totals) else "Owner"
         columns = {
             "lerner": ("Lerner", 3),
             "withheld_mwh": ("Withheld, MWh", 0),

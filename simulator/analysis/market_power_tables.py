@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from markets.analysis import concentration, conduct
 from markets.arrays import HOURS, Floats
-from markets.formulation.market import Market
-from markets.operation.settlement import Settlement
+from markets.core.market import Market
+from markets.core.settlement import Settlement
 from markets.system.assets import Assets
 from simulator.results.reader import Results
 from simulator.summary import adjusted_profit_usd, inventory_prices
@@ -90,7 +90,7 @@ class PowerTables:
         )
 
     def _storage_day(self, settlement: Settlement, owner: conduct.Holding) -> list[float]:
-        units = self._assets.first_storage + owner.devices
+        units = self._assets.storage_units[owner.devices]
         adjusted = adjusted_profit_usd(settlement, self._inventory_usd_mwh)
         trade = conduct.storage_trade(settlement.day_ahead, owner.devices)
         return [settlement.profit_usd[units].sum(), adjusted[units].sum(), *trade]

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import HOURS, Bools, Floats
+from markets.core.clearing import Clearing
 from markets.errors import InputError
-from markets.operation.clearing import Clearing
 from markets.readers.paths import user_path
 from markets.readers.pypsa.library import quiet_pypsa
 from markets.system.assets import Assets
@@ -176,8 +176,8 @@ class _Writer:
         self._add(
             "Generator",
             [
-                u.name + f" block {n}" * (not w)
-                for u, n, w in zip(units, number, whole, strict=True)
+                unit.name if alone else f"{unit.name} block {block}"
+                for unit, block, alone in zip(units, number, whole, strict=True)
             ],
             bus=[unit.bus for unit in units],
             carrier=[unit.fuel or "thermal" for unit in units],

@@ -18,7 +18,7 @@ from markets.arrays import HOURS, Floats
 from markets.errors import InputError
 from markets.readers import Series, read_numbers
 from markets.readers.paths import writing
-from markets.system.validation import suggestion
+from markets.system.faults import suggestion
 from scenarios import ScenarioSet, WindHistory
 from scenarios.history import METER_TOLERANCE
 from simulator.common.spreadsheet import csv_text

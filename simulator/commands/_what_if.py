@@ -43,9 +43,8 @@ def what_if(
         tables = ("comparison", "owners", "differences")
         print(json.dumps({name: records(getattr(results, name)) for name in tables}))
     else:
-        print(
-            f"{results}\n\nResults are in {out}" + "; open report.html there." * options["report"]
-        )
+        page = "; open report.html there." if options["report"] else ""
+        print(f"{results}\n\nResults are in {out}{page}")
     exit_on_failures(results)
 
 

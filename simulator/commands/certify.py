@@ -22,7 +22,6 @@ def command(
     days: Annotated[
         list[str], typer.Option(help="Which days, counted from 0: 3, or 3,7, or 10-12, or all.")
     ],
-    further_days: Annotated[list[str] | None, typer.Argument(metavar="DAY", hidden=True)] = None,
     owner: Annotated[str | None, typer.Option(help="Default: every price-maker.")] = None,
     time_limit: Annotated[
         float | None, typer.Option(help="Seconds for each owner and day. Default: the run's, 60.")
@@ -43,7 +42,7 @@ def command(
     results = load_results(folder)
     given = {"time_limit_s": time_limit, "gap": gap, "solver": solver, "big_m_scale": big_m_scale}
     settings = {key: value for key, value in given.items() if value is not None}
-    chosen = parse_days([*days, *(further_days or ())], results.days)
+    chosen = parse_days(days, results.days)
     done: list[Certificate] = []
     stream = sys.stderr if as_json else sys.stdout  # with --json the table is the progress
     for certificate in certify(results, chosen, owner, settings | {"price_regions": not kkt}):

@@ -58,4 +58,7 @@ def command(
             )
         )
     else:
-        print(f"{answer}\n\nResults are in {out}" + "; open report.html there." * report)
+        print(
+            f"{answer}\n\nResults are in {out}",
+            end="; open report.html there.\n" if report else "\n",
+        )

@@ -25,10 +25,9 @@ def command(
             power = market_power(results, progress=progress)
         data[name] = {key: records(getattr(power, key)) for key in ("owners", "storage", "years")}
         if not as_json:
-            print(
-                f"Under {name}\n\n" * bool(name)
-                + f"{power}\n\nAll the measures are in {power.folder}\n"
-            )
+            if name:
+                print(f"Under {name}\n")
+            print(f"{power}\n\nAll the measures are in {power.folder}\n")
     if report:
         write_report(folder)
     if as_json:

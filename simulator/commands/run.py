@@ -95,13 +95,13 @@ def _overview(results: "Results") -> str:
         ("Curtailed", summary["curtailed_mwh"], "MWh"),
         ("Lost load", summary["lost_load_mwh"], "MWh"),
         *[("Reserve shortfall", summary["reserve_shortfall_mwh"], "MWh")] * reserves,
-        *[("CO2", summary["co2_t"], "t")] * bool(summary["co2_t"]),
+        *([("CO2", summary["co2_t"], "t")] if summary["co2_t"] else []),
     ]
     width = max(len(label) for label, _, _ in rows)
     if len(results.plans):  # a change of 1e-9 in a cost moves a price-maker's year by 1e-4
         rows = [(label, float(f"{v:.4g}") if abs(v) >= 1e5 else v, unit) for label, v, unit in rows]
     lines = [f"{label:<{width}} {round(value):>15,} {unit}" for label, value, unit in rows]
-    days = f"{summary['days']} day" + "s" * (summary["days"] != 1)
+    days = "1 day" if summary["days"] == 1 else f"{summary['days']} days"
     title = f"{days} of {Path(results.config.case).name}, each audited"
     if summary["storage_discharged_mwh"] or summary["storage_profit_usd"]:
         lines += ["", str(battery_table(battery_figures(results), _OWNERS_SHOWN))]

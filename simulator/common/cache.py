@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from platformdirs import user_cache_path
 
 from markets.readers.paths import user_path
 from scenarios.errors import ScenarioError
@@ -26,11 +26,7 @@ def default_folder() -> Path:
     """$GRIDBID_CACHE, or else `gridbid` in the user's cache folder."""
     if chosen := os.environ.get("GRIDBID_CACHE"):
         return user_path(chosen)
-    variable, usual = {
-        "win32": ("LOCALAPPDATA", "~/AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "~/Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", "~/.cache"))
-    return Path(os.environ.get(variable) or usual).expanduser() / "gridbid"
+    return user_cache_path("gridbid", appauthor=False, opinion=False)
 
 
 class DiskCache:

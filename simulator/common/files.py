@@ -95,6 +95,27 @@ def sole_writer(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def claim(folder: Path, kind: str, marker: str, resume: bool, overwrite: bool) -> bool:
+    """Whether a folder already holds work of this kind, such as "a sweep", as its `marker` shows.
+
+    It is refused if it holds anything else, or holds such work that is not to be touched.
+    """
+    if (folder / marker).exists():
+        if resume or overwrite:
+            return True
+        raise InputError(
+            f"{folder} already holds {kind}. Choose another folder, or pass --resume to run what "
+            "is missing or --overwrite to replace it."
+        )
+    own = {LOCK, f".{marker}.partial", Path(marker).parts[0]}
+    if strangers := {path.name for path in folder.iterdir()} - own:
+        raise InputError(
+            f"{folder} holds '{min(strangers)}' and is no {kind.split()[-1]}. "
+            "Choose a new or empty folder."
+        )
+    return False
+
+
 def json_digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
 

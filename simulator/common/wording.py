@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from html import escape
 from math import isnan
 
+from tabulate import tabulate
+
 MISSING = "-"
 
 
@@ -21,14 +23,9 @@ class Table:
             ["".join(c if c.isprintable() else "?" for c in cell) for cell in line]
             for line in (self.header, *self.rows)
         ]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(
-            "  ".join(
-                cell.ljust(width) if place < self.labels else cell.rjust(width)
-                for place, (cell, width) in enumerate(zip(line, widths, strict=True))
-            ).rstrip()
-            for line in lines
-        )
+        sides = ["left" if place < self.labels else "right" for place in range(len(self.header))]
+        plain = {"tablefmt": "plain", "disable_numparse": True, "preserve_whitespace": True}
+        return str(tabulate(lines, colalign=sides, **plain))
 
 
 def as_html(*parts: str | Table) -> str:
@@ -63,7 +60,7 @@ def whole(value: float) -> str:
 
 def dollars(usd: float) -> str:
     """Such as -$12,345 or $1.23 million."""
-    size, sign = abs(usd), "-" * (round(usd) < 0)
+    size, sign = abs(usd), "-" if round(usd) < 0 else ""
     for unit, name in ((1e9, "billion"), (1e6, "million")):
         if size >= unit:
             return f"{sign}${size / unit:,.{2 if size < 100 * unit else 1}f} {name}"
@@ -71,4 +68,4 @@ def dollars(usd: float) -> str:
 
 
 def plural(count: int, thing: str) -> str:
-    return f"{count:,} {thing}" + "s" * (count != 1)
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"

@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.cases.rts import wind_pattern, wind_shapes
 from markets.errors import InputError
 from markets.operation.market_calendar import MarketCalendar
 from markets.readers import BUILT_IN, load_case, write_case
 from markets.readers.paths import user_path
+from markets.rts import wind_pattern, wind_shapes
 from markets.settings import MarketSettings
 from markets.system.alignment import aligned, with_actuals_read, with_wind_earlier
 from markets.system.assets import Assets
-from markets.system.case import Case, Plant, Storage
+from markets.system.case import Case, Plant
 from markets.system.derating import NetworkCalendar
+from markets.system.faults import suggestion
 from markets.system.operating_calendar import OperatingCalendar
 from markets.system.ordering import in_order_of_names
 from markets.system.procurement import Procurement
-from markets.system.validation import check_case, suggestion
+from markets.system.storage import Storage
+from markets.validation import check_case
 from simulator.common.files import write_atomically
 from simulator.config import scaling
 from simulator.config.limits import check_market_size, check_tables

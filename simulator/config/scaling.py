@@ -11,8 +11,8 @@ from markets.errors import InputError
 from markets.settings import Settings
 from markets.system.actuals import Recording, Source
 from markets.system.case import Case, Plant, capacity_of
+from markets.system.faults import suggestion
 from markets.system.schedule import Schedule
-from markets.system.validation import suggestion
 
 
 class LoadSettings(Settings):

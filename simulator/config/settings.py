@@ -1,10 +1,18 @@
 """The whole configuration of a run, composed of each package's settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from math import isfinite
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, field_serializer
+from pydantic import (
+    AfterValidator,
+    Field,
+    JsonValue,
+    ValidationError,
+    create_model,
+    field_serializer,
+)
 
 from agents.settings import RivalrySettings, StorageOwnerSettings, ThermalOwnerSettings, is_custom
 from markets.commitment import CommitmentSettings
@@ -12,6 +20,7 @@ from markets.errors import InputError
 from markets.operation.real_time.settings import RealTimeSettings
 from markets.readers import BUILT_IN
 from markets.readers.paths import user_path
+from markets.readers.tabular.files import read_text
 from markets.readers.toml import check_plain, parse_toml
 from markets.settings import (
     DESIGNS,
@@ -23,7 +32,9 @@ from markets.settings import (
     OutageSettings,
     Settings,
 )
+from markets.system.numbers import declared, defaults
 from markets.system.procurement import ReserveSettings
+from markets.system.storage import Storage
 from scenarios import WindSettings
 from simulator.config.dotted import assign, explain, refuse_switches
 from simulator.config.investment import InvestmentSettings
@@ -42,22 +53,37 @@ class _Placed(Settings, coerce_numbers_to_str=True):
     remove: bool = Field(False, description="Take it out of the case.")
 
 
-class DeviceSettings(_Placed):
+def _settings_of(kind: type) -> type[Settings]:
+    """A setting for each number that a kind of thing declares, and that has a default."""
+    fields: dict[str, Any] = {}
+    for name, default in defaults(kind).items():
+        number = declared(kind)[name]
+        bounds = {"ge": number.least, "gt": number.above, "le": number.most}
+        finite: dict[str, Any] = {key: bound for key, bound in bounds.items() if isfinite(bound)}
+        if number.setting:
+            description = f"{number.description} Default {default:g}."
+            fields[name] = float | None, Field(None, description=description, **finite)
+    return create_model(f"{kind.__name__}Numbers", __base__=Settings, **fields)
+
+
+class DeviceSettings(_settings_of(Storage), _Placed, coerce_numbers_to_str=True):  # type: ignore[misc]
     power_mw: float | None = Field(None, gt=0, description="Rating.")
     energy_mwh: float | None = Field(None, gt=0, description="Capacity.")
     initial_soc_mwh: float | None = Field(None, ge=0, description="Default: as full as before.")
-    charge_efficiency: float | None = Field(None, gt=0, le=1, description="Default 0.9.")
-    discharge_efficiency: float | None = Field(None, gt=0, le=1, description="Default 0.9.")
-    cost_usd_mwh: float | None = Field(None, ge=0, description="Paid each way. Default 0.")
     charge_mw: float | None = Field(None, gt=0, description="Charging rating. Default: power_mw.")
-    min_soc_mwh: float | None = Field(None, ge=0, description="It never holds less. Default 0.")
-    replacement_usd_mwh: float | None = Field(
-        None, ge=0, description="Cost of new cells, for each MWh of capacity: prices its wear."
+
+
+def _a_class(name: str) -> str:
+    if not is_custom(name):
+        raise ValueError(f"should name a class as file.py:Class, not {name!r}")
+    return name
+
+
+class RuleSettings(Settings):
+    use: Annotated[str, AfterValidator(_a_class)] = Field(
+        description="Its class, as file.py:Class."
     )
-    cycle_life: float | None = Field(None, gt=0, description="Full cycles that wear it out.")
-    depth_exponent: float | None = Field(
-        None, ge=1, le=10, description="A cycle's wear grows with this power of its depth: 1.5."
-    )
+    options: dict[str, JsonValue] = Field({}, description="The arguments of that class.")
 
 
 class FarmSettings(_Placed):
@@ -138,6 +164,7 @@ class Config(Settings):
         {}, description="Scale or price a kind, such as solar, or one farm or plant."
     )
     connections: dict[str, ConnectionSettings] = Field({}, description="Shared by several units.")
+    rules: dict[str, RuleSettings] = Field({}, description="Market rules of your own.")
     storage: StorageSettings = Field(StorageSettings(), description="Storage owners.")
     thermal: ThermalSettings = Field(ThermalSettings(), description="Thermal owners.")
     wind: WindAndFarmSettings = Field(WindAndFarmSettings(), description="Scenarios of tomorrow.")
@@ -210,13 +237,21 @@ class Config(Settings):
             # A bare word that is no file stays as it is, to be answered with the nearest name.
             if path.exists() or len(Path(self.case).parts) > 1:
                 data["case"] = str(path)
-        for kind, key in (("storage", "strategy"), ("thermal", "policy")):
-            for table in (data[kind], *data[kind]["owners"].values()):
-                if is_custom(table.get(key, "")):
-                    table[key] = str(folder / _from_home(table[key]))
+        for table, key in own_classes(data):
+            table[key] = str(folder / _from_home(table[key]))
         if is_custom(own := self.investment.strategy or ""):
             data["investment"]["strategy"] = str(folder / _from_home(own))
         return type(self)(**data)
+
+
+def own_classes(settings: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table of `Config.to_dict()`, and the key in it, that names a `file.py:Class`."""
+    for kind, key in (("storage", "strategy"), ("thermal", "policy")):
+        for table in (settings[kind], *settings[kind]["owners"].values()):
+            if is_custom(table.get(key, "")):
+                yield table, key
+    for table in settings["rules"].values():
+        yield table, "use"
 
 
 def _from_home(path: str) -> Path:
@@ -225,14 +260,4 @@ def _from_home(path: str) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > _MAX_FILE_BYTES:
-            raise InputError(f"{path} is too large to be a configuration.")
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from None
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        return parse_toml(content.decode(encoding), path)
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    return parse_toml(read_text(path, _MAX_FILE_BYTES), path)

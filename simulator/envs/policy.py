@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from agents.information.observation import Observation, StorageObservation, ThermalObservation
 from agents.protocols import Strategy
 from markets.arrays import HOURS, Floats
+from markets.core.orders import Orders, ReserveOffer
 from markets.errors import InputError
-from markets.formulation.orders import Orders, ReserveOffer
-from markets.system.assets import Stores
+from markets.system.storage import Stores
 
 Vector = NDArray[np.float32]
 
@@ -45,9 +45,10 @@ def action_size(seen: Observation) -> int:
 def _checked(action: ArrayLike, seen: Observation) -> Floats:
     values = np.asarray(action, dtype=float)
     if values.shape != (action_size(seen),) or not np.isfinite(values).all():
+        holes = ", with NaN" if np.isnan(values).any() else ""
         raise InputError(
             f"An action of {seen.owner!r} is {action_size(seen)} finite numbers from -1 to 1, and "
-            f"this one has the shape {values.shape}{', with NaN' * bool(np.isnan(values).any())}."
+            f"this one has the shape {values.shape}{holes}."
         )
     return values.clip(-1.0, 1.0)
 
@@ -58,17 +59,20 @@ def orders_of(action: ArrayLike, seen: StorageObservation) -> Orders:
     shares = _checked(action, seen).reshape(-1, HOURS, len(seen.devices))
     stores = Stores(seen.devices, np.zeros(len(seen.devices), np.intp))
     soc, (sell, buy) = seen.soc_mwh, np.zeros((2, *shares[0].shape))
+    step = stores.transition()
     for hour, share in enumerate(shares[0]):
-        above, room = (soc - stores.least_mwh).clip(0), (stores.energy_mwh - soc).clip(0)
-        sell[hour] = (share * stores.discharge_mw).clip(0, above * stores.discharge_efficiency)
-        buy[hour] = (-share * stores.charge_mw).clip(0, room / stores.charge_efficiency)
-        soc = soc + stores.stored_mwh(buy[hour], sell[hour])
+        idle_mwh = step.idle_mwh(soc)
+        most_out_mw = (idle_mwh - stores.least_mwh).clip(0) / step.out_mwh_mw
+        most_in_mw = (stores.energy_mwh - idle_mwh).clip(0) / step.in_mwh_mw
+        sell[hour] = (share * stores.discharge_mw).clip(0, most_out_mw)
+        buy[hour] = (-share * stores.charge_mw).clip(0, most_in_mw)
+        soc = step.end_mwh(soc, buy[hour], sell[hour])
     settings, ones = seen._public.market.settings, np.ones_like(sell)
     reserve = {
         name: ReserveOffer(share.clip(0) * stores.power_mw, 0 * ones)
         for name, share in zip(seen.reserves, shares[1:], strict=True)
     }
-    limits = -0.99 * settings.surplus_usd_mwh, _LOST_LOAD_SHARE * settings.lost_load_usd_mwh
+    limits = settings.firm_prices_usd_mwh[0], _LOST_LOAD_SHARE * settings.lost_load_usd_mwh
     return Orders(sell, limits[0] * ones, buy, limits[1] * ones, reserve=reserve)
 
 

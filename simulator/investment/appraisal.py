@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats
-from markets.system.case import Storage
+from markets.system.storage import Storage
 from simulator.analysis import placebo
 from simulator.analysis.bootstrap import paired_interval
 from simulator.config.cases import YEAR_DAYS

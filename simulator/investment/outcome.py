@@ -200,7 +200,7 @@ class Investment:
         effects["life_used"] *= 100
         names |= {"life_used": "Wear, % of its life"}
         names |= {
-            column: f"{name}{', change in $' * name[0].isupper()}"
+            column: f"{name}, change in $" if name[0].isupper() else name
             for column, name in _EFFECTS.items()
         }
         floors, rows = self._first.noise_floor * YEAR_DAYS / len(self.base.days), []

@@ -8,7 +8,7 @@ from typing import Any
 
 from markets.errors import InputError
 from markets.readers.paths import user_path
-from simulator.common.files import LOCK, remove, sole_writer, write_atomically
+from simulator.common.files import claim, remove, sole_writer, write_atomically
 from simulator.common.spreadsheet import write_csv
 from simulator.config.cases import build_case
 from simulator.config.investment import InvestmentSettings
@@ -20,7 +20,6 @@ from simulator.investment.period import period_of
 from simulator.investment.report import page
 from simulator.investment.runs import Runs, as_appraised
 from simulator.results.concerns import ResultWarning
-from simulator.sweeps.cluster import refuse_unguarded_script
 from simulator.sweeps.folder import MARKER, REPORT, SweepFolder
 from simulator.sweeps.grid import check_points
 from simulator.sweeps.runner import check_options, mixed_versions
@@ -48,7 +47,6 @@ def invest(
     `progress` is told the days simulated, and about how many there will be. `screening` is told
     the same of the candidates.
     """
-    refuse_unguarded_script()
     check_options(workers, None, resume, overwrite)
     if config is not None and not isinstance(config, Config):
         raise InputError(f"Expected a Config, not {config!r}. For a file, use Config.from_file.")
@@ -116,16 +114,7 @@ def _days_a_round(days: int, costs: InvestmentSettings, candidates: int) -> int:
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> SweepFolder:
-    if not (folder / _RUNS / MARKER).exists():
-        if found := {path.name for path in folder.iterdir()} - {LOCK, _RUNS}:
-            raise InputError(
-                f"{folder} holds '{min(found)}' and is no appraisal. Choose a new or empty folder."
-            )
-    elif not (resume or overwrite):
-        raise InputError(
-            f"{folder} already holds an appraisal. Choose another folder, or pass --resume to "
-            "reuse its runs or --overwrite to replace them."
-        )
+    claim(folder, "an appraisal", f"{_RUNS}/{MARKER}", resume, overwrite)
     (folder / _RUNS).mkdir(exist_ok=True)
     return SweepFolder(folder / _RUNS, None, resume, overwrite)
 

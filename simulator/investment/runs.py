@@ -14,11 +14,10 @@ from simulator.config.settings import Config
 from simulator.investment.joined import Joined
 from simulator.results.migrations import MIGRATIONS, with_defaults_of
 from simulator.results.reader import Results, load_results, stored_config
-from simulator.sweeps.cluster import run_jobs
 from simulator.sweeps.folder import SweepFolder, first_format_in
 from simulator.sweeps.grid import Dotted, check_points, run_key
 from simulator.sweeps.job import Outcome
-from simulator.sweeps.runner import jobs_of
+from simulator.sweeps.runner import run_points, tasks_of
 
 _INVENTORY = "storage.inventory_usd_mwh"
 _FORMER_USD_MWH = MIGRATIONS[2].defaults[_INVENTORY]
@@ -66,7 +65,7 @@ class Runs:
                 )
             self.advance(missing[key].config.days or 0)
 
-        run_jobs(jobs_of(missing.values(), None), finish, self.workers, None)
+        run_points(tasks_of(missing.values(), None), finish, self.workers)
         self.used |= {key: records[key] for key in fresh}
         return [load_results(self.folder.path / records[point.key]["folder"]) for point in points]
 

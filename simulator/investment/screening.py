@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.formulation.orders import Orders
-from markets.formulation.part import Window, compose
-from markets.formulation.storage import ChargeLimits, Devices
-from markets.lp.program import Program
+from markets.components.given_prices import GivenPrices
 from markets.lp.staircase import LAST
 from markets.operation.directions import round_directions
-from markets.system.assets import Stores
-from markets.system.case import Storage
+from markets.operation.price_taking import (
+    device_cost_usd,
+    device_revenue_usd,
+    devices_alone,
+    end_between,
+    whole_program,
+)
+from markets.system.storage import Storage
 
 _DAYS_KEPT, _DAYS_BEYOND = 7, 1
 _AT_ONCE = 8  # devices in one program
@@ -35,33 +38,26 @@ def price_taker_usd(
     return np.hstack(profits)
 
 
-def _days(devices: Sequence[Storage], price: Floats) -> Floats:
-    """A week at a time, looking a day beyond it."""
-    stores = Stores(devices, np.zeros(len(devices), dtype=int))
-    inventory_usd_mwh = np.median(price, axis=0) * stores.discharge_efficiency
-    morning, hourly, kept = stores.initial_soc_mwh, [], _DAYS_KEPT * HOURS
-    for first in range(0, len(price), kept):
-        seen = price[first : first + kept + _DAYS_BEYOND * HOURS]
-        charge, discharge = (mw[:kept] for mw in _plan(stores, seen, morning, inventory_usd_mwh))
-        stored = stores.stored_mwh(charge, discharge)
-        cash = seen[:kept] * (discharge - charge) - stores.cost_usd_mwh * (charge + discharge)
-        hourly.append(cash + inventory_usd_mwh * stored)
-        morning = np.clip(morning + stored.sum(axis=0), 0.0, stores.energy_mwh)
-    return np.asarray(np.vstack(hourly).reshape(-1, HOURS, len(devices)).sum(axis=1))
-
-
-def _plan(
-    stores: Stores, price: Floats, morning_mwh: Floats, inventory_usd_mwh: Floats
-) -> tuple[Floats, Floats]:
-    """Charge and discharge, each (hours, devices). At negative prices, where the LP would do both
-    at once, a heuristic picks the direction."""
-    own, count = Orders.at_cost(stores, len(price)), len(morning_mwh)
-    orders = replace(
-        own, sell_usd_mwh=own.sell_usd_mwh - price, buy_usd_mwh=own.buy_usd_mwh - price
-    )
-    limits = ChargeLimits(np.ones(count, bool), morning_mwh, np.zeros(count), stores.energy_mwh)
-    lp = compose(Window(len(price)), [Devices(stores, 1, orders, limits)])
-    lp.cost[lp.at.columns("soc", steps=LAST)] -= inventory_usd_mwh
-    program = Program(lp, np.zeros_like(lp.cost), np.ones(lp.cost.shape, dtype=bool))
-    solution = round_directions(program, stores, program.solve())
-    return -solution.value("charge"), solution.value("discharge")
+def _days(devices: Sequence[Storage], price_usd_mwh: Floats) -> Floats:
+    """A week at a time, looking a day beyond it. At negative prices, where the program would run a
+    device both ways at once, a heuristic picks the direction."""
+    unworn = tuple(replace(device, replacement_usd_mwh=0.0) for device in devices)
+    efficiency = np.array([device.discharge_efficiency for device in devices])
+    inventory_usd_mwh = np.median(price_usd_mwh, axis=0) * efficiency
+    morning_mwh = np.array([device.initial_soc_mwh for device in devices], dtype=float)
+    hourly_usd, kept = [], _DAYS_KEPT * HOURS
+    for first in range(0, len(price_usd_mwh), kept):
+        seen_usd_mwh = price_usd_mwh[first : first + kept + _DAYS_BEYOND * HOURS]
+        prices = GivenPrices(seen_usd_mwh, seen_usd_mwh[:, :0])
+        market = devices_alone(unworn, None, prices, len(seen_usd_mwh))
+        stores = market.assets.stores
+        lp = end_between(market, morning_mwh, stores.least_mwh, stores.energy_mwh)
+        lp.cost[lp.at.columns("soc", steps=LAST)] -= inventory_usd_mwh
+        program = whole_program(lp)
+        solution = round_directions(program, stores, program.solve())
+        cash_usd = device_revenue_usd(market, solution, prices) - device_cost_usd(market, solution)
+        soc_mwh = solution.value("soc")[:kept]
+        stored_mwh = np.diff(soc_mwh, axis=0, prepend=morning_mwh[None])
+        hourly_usd.append(cash_usd[:kept] + inventory_usd_mwh * stored_mwh)
+        morning_mwh = np.clip(soc_mwh[-1], stores.least_mwh, stores.energy_mwh)
+    return np.asarray(np.vstack(hourly_usd).reshape(-1, HOURS, len(devices)).sum(axis=1))

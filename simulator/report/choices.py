@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from markets.errors import InputError
-from markets.system.validation import suggestion
+from markets.system.faults import suggestion
 from simulator.results.reader import Results
 
 Source: TypeAlias = Results | str | Path
@@ -14,7 +14,9 @@ MARKETS = ("day-ahead", "real-time")
 
 def place(name: object, names: Sequence[str], what: str) -> int:
     if str(name) not in names:
-        hint = suggestion(str(name), names) or (f", only {list(names)}" * (0 < len(names) < 9))
+        hint = suggestion(str(name), names)
+        if not hint and 0 < len(names) < 9:
+            hint = f", only {list(names)}"
         raise InputError(f"These results have no {what} {name!r}{hint}.")
     return names.index(str(name))
 

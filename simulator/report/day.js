@@ -132,7 +132,7 @@ function drawSupply(view, onTime) {
     bar("thermal", market.thermal, "#8a94a0"),
     bar("renewable", market.renewable, GREEN),
     bar("storage", steps.map((step) => market.award.reduce((sum, mw) => sum + mw[step], 0)), BLUE),
-    bar("curtailed", steps.map((step) => Math.max(market.available[step] - market.renewable[step], 0)), "#bfe6d9"),
+    bar("curtailed", market.curtailed, "#bfe6d9"),
   ].filter((trace) => trace.y.some((mw) => mw));
   traces.push(dayLine("load", market.minutes, market.load, INK));
   const layout = { ...dayLayout(view), yaxis: axis("MW", { hoverformat: ",.1f" }), barmode: "relative", hovermode: "x unified" };

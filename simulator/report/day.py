@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.operation.clearing import BINDING_USD_MWH, Clearing
-from markets.operation.settlement import Settlement
+from markets.core.clearing import BINDING_USD_MWH, Clearing
+from markets.core.settlement import Settlement
 from markets.system.contingencies import outage_factors
 from simulator.report.margin import NOISE_MW, marginal_devices, marginal_units
 from simulator.report.packing import numbers, sparse
@@ -22,6 +22,19 @@ def mean_price(cleared: Clearing) -> Floats:
     weights = np.where(load.any(axis=1, keepdims=True), load, 1.0)
     mean: Floats = np.average(cleared.lmp_usd_mwh, axis=1, weights=weights)
     return mean
+
+
+def supply_mw(cleared: Clearing) -> dict[str, Floats]:
+    """Totals by kind, and the load, each (steps,)."""
+    market = cleared.market
+    by_unit = {
+        "thermal": cleared.output_mw,
+        "renewable": cleared.renewable_mw,
+        "storage": cleared.storage_mw,
+        "curtailed": np.maximum(market.available_mw - cleared.renewable_mw, 0.0),
+        "load": market.load_mw,
+    }
+    return {kind: mw.sum(axis=1) for kind, mw in by_unit.items()}
 
 
 def day_view(walk: Walk, day: int, settlement: Settlement) -> dict[str, Any]:
@@ -41,14 +54,11 @@ def _market(cleared: Clearing) -> dict[str, Any]:
     ramps = cleared.ramp_shadow_usd_mwh
     return {
         "minutes": round(60 * market.step_h),
-        "load": numbers(market.load_mw.sum(axis=1), 1),
+        **{kind: numbers(mw, 1) for kind, mw in supply_mw(cleared).items()},
         "morning": numbers(cleared.limits.morning_mwh),
         "committed": None if market.on is None else market.on[1:].sum(axis=1).tolist(),
         "lmp": numbers(cleared.lmp_usd_mwh.T),
         "mean": numbers(mean_price(cleared)),
-        "thermal": numbers(cleared.output_mw.sum(axis=1), 1),
-        "renewable": numbers(cleared.renewable_mw.sum(axis=1), 1),
-        "available": numbers(market.available_mw.sum(axis=1), 1),
         "award": numbers(cleared.storage_mw.T),
         "soc": numbers(cleared.soc_mwh.T, 1),
         "dispatched": cleared.limits.tracked.tolist(),
@@ -86,7 +96,7 @@ def _congestion(cleared: Clearing) -> dict[str, Any]:
     for line, factor in zip(lines.tolist(), network.shift_factors(lines), strict=True):
         centres[:, line] = centre_of(str(line), line, factor)
     outages = []
-    for step, line, lost, usd in cleared.outage_shadow_usd_mwh.rows():
+    for step, line, lost, usd in cleared.after_outage.rows():
         pair = np.array([line, lost])
         weights = np.append(1.0, outage_factors(network).of(pair[:1], pair[1:]))
         centre = centre_of(f"{line}/{lost}", line, weights @ network.shift_factors(pair))[step]

@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from markets.arrays import HOURS, Floats
+from markets.core.clearing import Clearing
 from markets.errors import InputError
-from markets.operation.clearing import Clearing
 from simulator.report import canvas
 from simulator.report.canvas import legend, sheet
 from simulator.report.choices import MARKETS, Source, market_place, place
-from simulator.report.day import mean_price, wind_view
+from simulator.report.day import mean_price, supply_mw, wind_view
 from simulator.results.stream import Walk, opened
 
 
@@ -71,17 +71,17 @@ def day_supply(results: Source, day: int, market: str = "day-ahead") -> Figure:
     """Supply by kind against the load. Storage is below zero while it charges."""
     cleared = _clearing(results, day, market)
     figure, axes = _day_sheet(f"Supply and load on day {day}, {market}", "MW")
-    top = np.zeros(len(cleared.output_mw))
-    for label, by_unit, colour in (
-        ("thermal", cleared.output_mw, canvas.GREY),
-        ("renewable", cleared.renewable_mw, canvas.GREEN),
-        ("storage", cleared.storage_mw, canvas.BLUE),
-        ("curtailed", np.maximum(cleared.market.available_mw - cleared.renewable_mw, 0), "#bfe6d9"),
+    supply, top = supply_mw(cleared), np.zeros(cleared.market.steps)
+    for kind, colour in (
+        ("thermal", canvas.GREY),
+        ("renewable", canvas.GREEN),
+        ("storage", canvas.BLUE),
+        ("curtailed", "#bfe6d9"),
     ):
-        if (mw := by_unit.sum(axis=1)).any():
-            _bars(axes, mw, np.where(mw > 0, top, 0.0), label=label, color=colour)
+        if (mw := supply[kind]).any():
+            _bars(axes, mw, np.where(mw > 0, top, 0.0), label=kind, color=colour)
             top += np.maximum(mw, 0.0)
-    _steps(axes, cleared.market.load_mw.sum(axis=1), "load", canvas.INK)
+    _steps(axes, supply["load"], "load", canvas.INK)
     legend(figure)
     return figure
 

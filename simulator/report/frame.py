@@ -39,7 +39,7 @@ def changed_settings(configs: Sequence[Config]) -> dict[str, str]:
     return {
         # A page gets passed on, and the folders of its author's machine are no part of it.
         key: Path(value).name
-        if key.endswith(("case", ".strategy", ".policy")) and isinstance(value, str)
+        if key.endswith(("case", ".strategy", ".policy", ".use")) and isinstance(value, str)
         else json.dumps(value, ensure_ascii=False)
         for key, value in first.items()
         if value != defaults.get(key) and all(other.get(key) == value for other in others)

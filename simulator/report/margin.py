@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.operation.clearing import BINDING_USD_MWH, Clearing
+from markets.core.clearing import BINDING_USD_MWH, Clearing
 from simulator.report.packing import sparse
 
 NOISE_MW = 1e-4
@@ -28,7 +28,7 @@ def marginal_units(cleared: Clearing) -> list[Any]:
     tied = np.abs(cleared.ramp_shadow_usd_mwh) > BINDING_USD_MWH
     first, last = _stretches(tied)
     stuck = _sums(~inside, first, last) > 0
-    gain = _sums(price[:, : len(fleet.bus)] - offer, first, last)
+    gain = _sums(price[:, assets.thermal_units] - offer, first, last)
     setting = ~stuck & (np.abs(gain) < _NOISE_USD_MWH)
 
     used = cleared.renewable_mw
@@ -42,7 +42,7 @@ def marginal_units(cleared: Clearing) -> list[Any]:
     own = np.broadcast_to(steps, used.shape)
     return sparse(
         np.hstack([setting | (inside & ~explained[:, None]), curtailed]),
-        np.hstack([offer, price[:, len(fleet.bus) : assets.first_storage]]),
+        np.hstack([offer, price[:, assets.renewable_units]]),
         np.hstack([first, own]),
         np.hstack([last, own]),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
-from markets.operation.settlement import Settlement
+from markets.core.settlement import Settlement
 from simulator.report.packing import numbers
 
 
@@ -29,8 +29,11 @@ class Operation:
             self.products, self._held_mw = products.names, np.zeros((3, len(products)))
             self._usd_mw = np.zeros((len(markets), self._days, len(products)))
         self._usd_mw[:, row] = [each.reserve_usd_mw.mean(axis=0) for each in markets]
-        by_kind = np.split(final.reserve_mw.mean(axis=0), [ahead.market.assets.first_storage], 1)
-        held = [*(mw.sum(axis=1) for mw in by_kind), final.reserve_shortfall_mw.mean(axis=0)]
+        held = [
+            final.reserve_mw[..., settlement.assets.thermal_units].sum(axis=2).mean(axis=0),
+            final.device_reserve_mw.sum(axis=2).mean(axis=0),
+            final.reserve_shortfall_mw.mean(axis=0),
+        ]
         self._held_mw += np.array(held) / self._days
 
     def charts(self, grouped: Callable[[Floats], Floats]) -> dict[str, Any]:

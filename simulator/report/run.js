@@ -9,7 +9,7 @@ function drawRun(system, run, goTo) {
     ? `Purple lines were congested: the thicker, the more often, up to ${figure(most, 0)} hours.`
     : "No line was congested."));
 
-  run.heat.forEach((prices, market) => drawHeat(market ? "heat-real-time" : "heat", run, prices, (day, hour) => goTo({ day, hour, market })));
+  run.heat.forEach((prices, market) => drawHeat(market ? "heat-real-time" : "heat", run, prices, run.heatScale[market], (day, hour) => goTo({ day, hour, market })));
   const [mean, highest, lowest] = run.duration[0];
   const curves = [line("load-weighted", run.shares, mean, INK)];
   if (system.buses.length > 1) {
@@ -24,13 +24,8 @@ function drawRun(system, run, goTo) {
 const shareAxis = () => axis("Share of hours with at least this price", { ticksuffix: "%", hoverformat: ".1f", range: [-1, 101], zeroline: false });
 const grouping = (run) => (run.step > 1 ? ` Each column is the mean of ${run.step} days.` : "");
 
-function drawHeat(id, run, prices, onCell) {
+function drawHeat(id, run, prices, [zmin, zmax], onCell) {
   const sorted = prices.flat().sort((a, b) => a - b);
-  // A few spikes must not leave every other hour in one colour.
-  const [low, high] = [0.1, 0.9].map((share) => sorted[Math.floor(share * sorted.length)]);
-  const reach = Math.max(high - low, 10);
-  const zmin = Math.max(sorted[0], low - reach);
-  const zmax = Math.max(Math.min(sorted.at(-1), high + reach), zmin + 0.1);
   const cells = {
     type: "heatmap", meta: "$/MWh", x: run.days, y: HOURS, z: prices, zmin, zmax, colorscale: PRICE_COLOURS,
     colorbar: { title: { text: "$/MWh" }, thickness: 12, outlinewidth: 0 },

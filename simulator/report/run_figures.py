@@ -77,11 +77,7 @@ def network(results: Source) -> Figure:
 def heat_map(results: Source, market: str = "day-ahead") -> Figure:
     """The load-weighted price by day and hour. Spikes take the end colours."""
     results = opened(results)
-    prices = _survey(results).prices[market_place(results, market), 0]
-    low, high = np.quantile(prices, [0.1, 0.9])
-    reach = max(high - low, 10)
-    least = max(prices.min(), low - reach)
-    most = max(min(prices.max(), high + reach), least + 0.1)
+    prices, least, most = _survey(results).heat(market_place(results, market))
     figure, axes = sheet(f"{market.capitalize()} price, weighted by load", "Day", "Hour")
     span = (results.days.start - 0.5, results.days.stop - 0.5, 0, HOURS)
     cells = axes.imshow(prices.T, canvas.PRICE_COLOURS, aspect="auto", origin="lower", extent=span)
@@ -98,15 +94,15 @@ def duration(results: Source | Comparison) -> Figure:
     figure, axes = sheet("Price duration curves", "Hours with at least this price, %", "$/MWh")
     curves = {}
     for name, run in _runs(results).items():
-        prices = _survey(run).prices
+        prices = _survey(run).duration_curves()
         for market, (mean, _, _) in zip(MARKETS, prices, strict=False):
             curves[f"{name}, {market}" if name else f"{market}, load-weighted"] = mean
         if not name and len(run.case.grid.buses) > 1:
             curves["day-ahead, dearest bus"], curves["day-ahead, cheapest bus"] = prices[0, 1:]
     for label, hours in curves.items():
         edges = np.linspace(0, 100, hours.size + 1)
-        axes.stairs(np.sort(hours, axis=None)[::-1], edges, baseline=None, label=label, lw=1.5)
-    canvas.compress_spikes(axes, np.concatenate([hours.ravel() for hours in curves.values()]))
+        axes.stairs(hours, edges, baseline=None, label=label, lw=1.5)
+    canvas.compress_spikes(axes, np.concatenate(list(curves.values())))
     legend(figure)
     return figure
 

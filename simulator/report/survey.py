@@ -6,23 +6,33 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.formulation.offers import daily_mean
-from markets.operation.clearing import BINDING_USD_MWH
-from markets.operation.settlement import Settlement
+from markets.core.clearing import BINDING_USD_MWH
+from markets.core.ledger import (
+    CONGESTION,
+    DAY_AHEAD,
+    ENERGY,
+    LOAD,
+    REAL_TIME,
+    RESERVE,
+    UPLIFT,
+    Ledger,
+)
+from markets.core.offers import daily_mean
+from markets.core.settlement import Settlement
 from simulator.report.day import day_view, mean_price
 from simulator.report.operation import Operation
 from simulator.report.packing import numbers, pack
 from simulator.report.picker import Picker
 from simulator.results.reader import Results
 from simulator.results.stream import Walk
-from simulator.summary import adjusted_profit_usd, inventory_prices
 
-MONEY = ("day_ahead", "real_time", "reserves", "uplift", "cost", "profit", "adjusted")
+PAYMENTS = ("day_ahead", "real_time", "reserves", "uplift", "rules")
 _MOST_COLUMNS = 750  # of a chart over days; a longer run is shown in groups of days
 _MOST_OWNERS = 8  # of one kind in a chart
 _MOST_GENERATORS = 40
 _CURVE_POINTS = 400
 _BINS = 40
+_LEAST_REACH_USD_MWH = 10.0  # of a colour scale, beyond the usual prices
 
 
 class Survey:
@@ -30,13 +40,13 @@ class Survey:
         self.results, walk = results, Walk(results)
         self.assets = assets = walk.assets
         days, grid = len(results.days), assets.grid
-        self._inventory_usd_mwh = inventory_prices(results.config, assets)
         self._largest = np.sort(np.argsort(-assets.fleet.pmax_mw, kind="stable")[:_MOST_GENERATORS])
         markets = 1 + bool(results.config.market.real_time)
         # The mean, the highest and the lowest price, each as a mean over every hour's steps.
         self.prices = np.zeros((markets, 3, days, HOURS))
-        self.money_usd = np.zeros((len(MONEY), len(assets.accounts)))
-        self.day_ahead_load_usd = self.day_ahead_rent_usd = 0.0
+        self.paid_usd = np.zeros((len(PAYMENTS), len(assets.accounts)))
+        self.load_usd, self.congestion_usd = np.zeros((2, len(PAYMENTS)))
+        self.cost_usd = np.zeros(len(assets.accounts))
         self.binding_hours = np.zeros(len(grid.branches))
         self._shadow_usd_mwh = np.zeros(len(grid.branches))
         self.bus_usd_mwh = np.zeros(len(grid.buses))
@@ -59,20 +69,13 @@ class Survey:
             by_step = np.array([mean_price(cleared), lmp.max(axis=1), lmp.min(axis=1)])
             prices[:, row] = by_step.reshape(3, HOURS, -1).mean(axis=2)
         self.operation.add(row, settlement)
-        by_unit = (
-            settlement.day_ahead_usd,
-            settlement.real_time_usd,
-            settlement.reserve_usd.sum(axis=0),
-            settlement.uplift_usd,
-            settlement.cost_usd,
-            settlement.profit_usd,
-            adjusted_profit_usd(settlement, self._inventory_usd_mwh),
-        )
-        money = np.array([np.bincount(self.assets.unit_account, usd) for usd in by_unit])
-        self.money_usd += money
-        self._profit_usd[row] = money[MONEY.index("profit")]
-        self.day_ahead_load_usd += float(np.vdot(ahead.served_mw, ahead.lmp_usd_mwh))
-        self.day_ahead_rent_usd += ahead.congestion_rent_usd
+        account = self.assets.unit_account
+        for column, ledger in enumerate(_by_kind_of_payment(settlement.ledger)):
+            self.paid_usd[column] += np.bincount(account, ledger.by_unit_usd())
+            self.load_usd[column] += ledger.account_usd(LOAD)
+            self.congestion_usd[column] += ledger.account_usd(CONGESTION)
+        self.cost_usd += np.bincount(account, settlement.cost_usd)
+        self._profit_usd[row] = np.bincount(account, settlement.profit_usd)
         self.binding_hours += (ahead.line_shadow_usd_mwh > BINDING_USD_MWH).sum(axis=0)
         self._shadow_usd_mwh += ahead.line_shadow_usd_mwh.sum(axis=0)
         self.bus_usd_mwh += ahead.lmp_usd_mwh.mean(axis=0) / len(self.results.days)
@@ -80,11 +83,25 @@ class Survey:
         mean = multipliers @ capacity / (capacity.sum() or 1.0)
         self.multipliers[row] = [*multipliers[self._largest], mean]
 
+    def heat(self, market: int) -> tuple[Floats, float, float]:
+        """The load-weighted price, (days, 24), and the two ends of its colour scale. A few spikes
+        must not leave every other hour in one colour."""
+        prices = self.prices[market, 0]
+        low, high = np.quantile(prices, [0.1, 0.9])
+        reach = max(high - low, _LEAST_REACH_USD_MWH)
+        least = max(prices.min(), low - reach)
+        return prices, least, max(min(prices.max(), high + reach), least + 0.1)
+
+    def duration_curves(self) -> Floats:
+        """(markets, mean or highest or lowest, hours), each from its dearest hour down."""
+        return -np.sort(-self.prices.reshape(len(self.prices), 3, -1))
+
     def charts(self) -> dict[str, Any]:
+        """For the page, which gets a long run in groups of days."""
         days, case = self.results.days, self.results.case
         shares = (1 - np.cos(np.linspace(0, np.pi, _CURVE_POINTS))) / 2  # densest at the ends
-        hours = self.prices.reshape(len(self.prices), 3, -1)
-        curves = np.quantile(hours, 1 - shares, axis=2, method="nearest")
+        curves = self.duration_curves()
+        heat = [self.heat(market) for market in range(len(self.prices))]
         multipliers = self._grouped(self.multipliers).T
         return {
             "days": list(days[:: self._step]),
@@ -96,9 +113,10 @@ class Survey:
             "busPrice": numbers(self.bus_usd_mwh),
             "bindingHours": numbers(self.binding_hours, 0),
             "meanShadow": numbers(self._shadow_usd_mwh / np.maximum(self.binding_hours, 1)),
-            "heat": [numbers(self._grouped(market[0]).T) for market in self.prices],
+            "heat": [numbers(self._grouped(prices).T) for prices, _, _ in heat],
+            "heatScale": [numbers(scale) for _, *scale in heat],
             "shares": numbers(100 * shares, 4),
-            "duration": numbers(np.moveaxis(curves, 0, -1)),
+            "duration": numbers(curves[..., np.rint(shares * (curves.shape[-1] - 1)).astype(int)]),
             "profit": [self._profit(kind) for kind in self.kinds],
             **self.operation.charts(self._grouped),
             "generators": [case.generators[unit].name for unit in self._largest],
@@ -143,6 +161,18 @@ class Survey:
         starts = np.arange(0, len(daily), self._step)
         means: Floats = np.add.reduceat(daily, starts) / np.diff([*starts, len(daily)])[:, None]
         return means
+
+
+def _by_kind_of_payment(ledger: Ledger) -> list[Ledger]:
+    """In the order of `PAYMENTS`."""
+    energy = ledger.only(category=ENERGY)
+    return [
+        energy.only(stage=DAY_AHEAD),
+        energy.only(stage=REAL_TIME),
+        ledger.only(category=RESERVE),
+        ledger.only(category=UPLIFT),
+        ledger.cash.without(category=ENERGY).without(category=RESERVE).without(category=UPLIFT),
+    ]
 
 
 def _packed_day(walk: Walk, day: int, settlement: Settlement) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 
 from simulator.analysis.batteries import battery_figures, battery_table
 from simulator.analysis.costs import cost_table
+from simulator.analysis.rules import limits_table
 from simulator.common.wording import Table, dollars, plural, whole
-from simulator.report.survey import MONEY, Survey
+from simulator.report.survey import Survey
 from simulator.results.concerns import concerns
 from simulator.results.reader import Results
 from simulator.summary import DAILY, Totals, inventory_prices
@@ -27,7 +28,8 @@ def run_text(survey: Survey) -> dict[str, Any]:
         "headlines": list(_headlines(survey, summary)),
         "warnings": [*_unfinished(results), *concerns(results)],
         "notes": results.manifest.get("notes", []),
-        "settlements": _settlements(survey, summary),
+        "settlements": _settlements(survey),
+        "limits": limits_table(results),
         "costs": cost_table({"All days": summary}),
         "batteries": battery_table(battery_figures(results)) if results.case.storage else None,
         "picked": len(survey.picked),
@@ -67,8 +69,9 @@ def _lead(survey: Survey, summary: dict[str, Any]) -> str:
 
 def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     """Each has a label, a value and what the value means."""
-    case, both = survey.results.case, ", in both markets" * (len(survey.prices) > 1)
-    later = " in real time" * bool(both)
+    case, both, later, ran = survey.results.case, "", "", ""
+    if len(survey.prices) > 1:
+        both, later, ran = ", in both markets", " in real time", ", as they ran in real time"
     usd = {
         key: dollars(value)
         for key, value in summary.items()
@@ -81,15 +84,14 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, s
         )
         yield "Storage profit", usd["storage_profit_adjusted_usd"], meaning
     paid = f"What consumers paid{both}, at their buses' prices"
-    extras = ["reserves"] * bool(survey.operation.products) + ["uplift"] * bool(
-        summary["uplift_usd"]
-    )
-    yield (
-        "Cost to load",
-        usd["load_payment_usd"],
-        paid + f", with {' and '.join(extras)}" * bool(extras) + ".",
-    )
-    ran = ", as they ran in real time" * bool(both)
+    beside_energy = {
+        "reserves": survey.operation.products,
+        "uplift": summary["uplift_usd"],
+        "what your rules pay": survey.load_usd[-1],
+    }
+    if extras := [name for name, present in beside_energy.items() if present]:
+        paid += f", with {' and '.join(extras)}"
+    yield "Cost to load", usd["load_payment_usd"], f"{paid}."
     yield (
         "Production cost",
         usd["production_cost_usd"],
@@ -122,10 +124,10 @@ def _stored_energy_price(survey: Survey) -> str:
     return " or ".join(dict.fromkeys(prices))
 
 
-def _settlements(survey: Survey, summary: dict[str, Any]) -> Table:
+def _settlements(survey: Survey) -> Table:
     """Who was paid what in each market. Every column of payments adds up to zero."""
     market, accounts = survey.results.config.market, list(survey.assets.accounts)
-    money = survey.money_usd[: MONEY.index("adjusted")]
+    money = np.vstack([survey.paid_usd, survey.cost_usd, survey.paid_usd.sum(0) - survey.cost_usd])
     rows: list[tuple[str, Any]] = []
     for kind in survey.kinds:
         own = [index for index, (_, each) in enumerate(accounts) if each == kind]
@@ -133,21 +135,16 @@ def _settlements(survey: Survey, summary: dict[str, Any]) -> Table:
             rows += [(f"Storage: {accounts[index][0]}", money[:, index]) for index in own]
         else:
             rows.append((kind.capitalize(), money[:, own].sum(axis=1)))
-    rent, load, uplift = survey.day_ahead_rent_usd, survey.day_ahead_load_usd, summary["uplift_usd"]
-    reserves = summary["reserve_payment_usd"]
-    later_load = summary["load_payment_usd"] - load - uplift - reserves
     rows += [
-        (
-            "Congestion rent",
-            [rent, summary["congestion_rent_usd"] - rent, 0.0, 0.0, np.nan, np.nan],
-        ),
-        ("Load", [-load, -later_load, -reserves, -uplift, np.nan, np.nan]),
+        ("Congestion rent", [*survey.congestion_usd, np.nan, np.nan]),
+        ("Load", [*survey.load_usd, np.nan, np.nan]),
     ]
     columns = {
         "Day-ahead, $": True,
         "Real-time, $": bool(market.real_time),
         "Reserves, $": bool(survey.operation.products),
         "Uplift, $": market.commitment != "none",
+        "By your rules, $": bool(survey.paid_usd[-1].any()),
         "True cost, $": True,
         "Cash profit, $": True,
     }

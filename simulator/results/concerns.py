@@ -40,6 +40,7 @@ def concerns(results: Results) -> Iterator[str]:
 
     events, plans, rivalry = rows("events"), rows("plans"), rows("rivalry")
     solves = rows("commitment_solves")
+    limits = "real_time_rules" if config.market.real_time else "rules"
     for found, what, table in (
         (
             events[events["kind"].str.endswith("_limit")],
@@ -60,6 +61,11 @@ def concerns(results: Results) -> Iterator[str]:
             rivalry[rivalry["status"] != "converged"],
             "storage owners reached no equilibrium",
             "rivalry",
+        ),
+        (
+            rows(limits).query("quantity == 'excess' and value > 1e-4"),
+            "no dispatch could keep to the limit of a rule",
+            limits,
         ),
     ):
         if len(found):

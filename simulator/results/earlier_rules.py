@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from markets.arrays import HOURS, Bools, Floats
-from markets.formulation.market import Market
-from markets.formulation.switching_costs import SwitchingCosts
-from markets.operation.clearing import Clearing
+from markets.core.clearing import Clearing
+from markets.core.market import Market
+from markets.core.switching_costs import SwitchingCosts
 from markets.operation.market_calendar import MarketCalendar
 from markets.system.actuals import Series
 from markets.system.case import Case

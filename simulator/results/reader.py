@@ -1,5 +1,6 @@
 """Reads a results folder. Nothing in it is ever executed or unpickled."""
 
+from collections.abc import Callable
 from datetime import datetime
 from functools import cached_property, partial
 from math import isfinite
@@ -14,7 +15,7 @@ from markets.errors import InputError
 from markets.readers import load_case
 from markets.readers.paths import user_path
 from markets.system.case import Case
-from markets.system.validation import suggestion
+from markets.system.faults import suggestion
 from simulator.common.files import json_digest, read_json
 from simulator.common.wording import Table, as_html, fixed
 from simulator.config.fingerprints import NEWER, fingerprints
@@ -23,12 +24,13 @@ from simulator.results.migrations import upgrade_summary
 from simulator.results.parts import StoredTables, days_in
 from simulator.results.replay import Replay
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS, tables_of
+from simulator.results.stored_rules import stored_rules
 from simulator.results.times import first_moment, with_times
 from simulator.results.valued import has_valued_profit
 
 if TYPE_CHECKING:
     from agents.bidding.problem import BiddingProblem
-    from markets.operation.settlement import Settlement
+    from markets.core.settlement import Settlement
 
 MANIFEST, SUMMARY, CHECKPOINT, CASE = "manifest.json", "summary.json", "checkpoint.json", "case"
 
@@ -162,7 +164,11 @@ class Results:
 
     @cached_property
     def _replay(self) -> Replay:
-        return Replay(self.config, self.case, self._rows, partial(first_format, self.manifest))
+        return self._replay_from(self._rows)
+
+    def _replay_from(self, rows: Callable[[str, int], pa.Table]) -> Replay:
+        format_of, rules = partial(first_format, self.manifest), stored_rules(self.manifest, rows)
+        return Replay(self.config, self.case, rows, format_of, rules)
 
     def _known(self, day: int) -> int:
         if not isinstance(day, Integral) or day not in self.days:

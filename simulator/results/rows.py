@@ -1,6 +1,6 @@
 """Arrays as columns of the results' tables, and back."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -14,10 +14,6 @@ from markets.errors import InputError
 # A table's name, and its columns after `day`, in the order of its schema.
 Rows: TypeAlias = tuple[str, Sequence[Any]]
 Labels: TypeAlias = tuple[str, ...]
-
-
-def names_of(things: Iterable[Any]) -> Labels:
-    return tuple(thing.name for thing in things)
 
 
 def picked(names: Labels, index: Ints) -> list[str]:

@@ -5,12 +5,15 @@ from fnmatch import fnmatchcase
 
 import pyarrow as pa
 
+from markets.core.ledger import DAY_AHEAD
 from simulator.config.settings import Config
 from simulator.summary import DAILY
 
 FORMAT_VERSION = 3
+NO_UNIT = "none"  # in `payments`, the kind of the accounts of load and of congestion
 
-_CLEARING = {
+# Those that every stage has. A later stage's begin with its name, and also have the minute.
+STAGE_TABLES = {
     "prices": "hour bus lmp_usd_mwh energy_usd_mwh congestion_usd_mwh",
     "dispatch": "hour unit kind bus mw",
     "flows": "hour line flow_mw limit_mw shadow_usd_mwh",
@@ -25,11 +28,16 @@ _CLEARING = {
     "reserve_offers": "hour product unit mw price_usd_mw",
     "reserve_limits": "hour limit unit shadow_usd",
     "commitment": "hour unit on cost_usd",
+    "rules": "hour rule quantity name value",
+    "foreseen": "hour unit shadow_usd_mwh",
 }
-_REAL_TIME = _CLEARING | {"foreseen": "hour unit shadow_usd_mwh"}
 _COLUMNS = {
-    **_CLEARING,
-    **{f"real_time_{name}": of + " minute" * ("hour" in of) for name, of in _REAL_TIME.items()},
+    **{name: columns for name, columns in STAGE_TABLES.items() if name != "foreseen"},
+    **{
+        f"real_time_{name}": f"{columns} minute" if "hour" in columns else columns
+        for name, columns in STAGE_TABLES.items()
+    },
+    "payments": "stage account kind category product usd",
     "revenue": "unit source usd",
     "offers": "unit multiplier",
     "hourly_offers": "hour unit multiplier withheld_mw",
@@ -63,6 +71,7 @@ _TYPES = {
     **dict.fromkeys(("bus", "unit", "line", "storage", "farm", "owner", "name"), pa.string()),
     **dict.fromkeys(("kind", "side", "engine", "status", "about"), pa.string()),
     **dict.fromkeys(("product", "limit", "source", "rule", "contingency"), pa.string()),
+    **dict.fromkeys(("quantity", "stage", "account", "category"), pa.string()),
     "on": pa.bool_(),
 }
 
@@ -72,6 +81,10 @@ SCHEMAS = {
     )
     for name, columns in _COLUMNS.items()
 }
+
+
+def stage_table(stage: str, name: str) -> str:
+    return name if stage == DAY_AHEAD else f"{stage}_{name}"
 
 
 def tables_of(config: Config) -> list[str]:

@@ -22,6 +22,7 @@ from simulator.results.parts import Part, days_in, part_name, write_part
 from simulator.results.reader import CASE, CHECKPOINT, MANIFEST, SUMMARY, Results, read_manifest
 from simulator.results.rows import Rows
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS, tables_of
+from simulator.results.stored_rules import described
 from simulator.results.tables import as_table, day_rows
 from simulator.results.valued import (
     FIGURE,
@@ -66,12 +67,7 @@ class Store:
         else:
             read_manifest(folder)  # another program's folder is never replaced
             if not overwrite and any((folder / name).exists() for name in _FIGURES):
-                raise InputError(
-                    f"{folder} already holds results. Choose another folder, or pass "
-                    + ("--resume to finish them or " if (folder / CHECKPOINT).exists() else "")
-                    + "--overwrite to replace them."
-                    + f" They have lost their {CHECKPOINT}." * (not (folder / CHECKPOINT).exists())
-                )
+                raise _already_there(folder)
             if Path(model.config.case).resolve().is_relative_to((folder / CASE).resolve()):
                 raise InputError(f"This run would replace its own input, {folder / CASE}.")
         self._home = folder / _STARTING
@@ -177,6 +173,13 @@ class Store:
         write_json(folder / SUMMARY, model.summary)
 
 
+def _already_there(folder: Path) -> InputError:
+    start = f"{folder} already holds results. Choose another folder, or pass"
+    if (folder / CHECKPOINT).exists():
+        return InputError(f"{start} --resume to finish them or --overwrite to replace them.")
+    return InputError(f"{start} --overwrite to replace them. They have lost their {CHECKPOINT}.")
+
+
 def _move_in(folder: Path) -> None:
     """A new run that has saved a day replaces the old one, and any other is dropped. If this is
     interrupted, the next call finishes it."""
@@ -215,7 +218,9 @@ def _manifest(model: MarketModel) -> dict[str, Any]:
             versions[name] = metadata.version(name)
         except metadata.PackageNotFoundError:
             versions[name] = "not installed"
+    rules = described(model.iso.post(model.day).market)
     return {
+        **({"rules": rules} if rules else {}),
         "format_version": FORMAT_VERSION,
         "config": model.config.with_settings({"days": len(model.days)}).to_dict(),
         "inputs": model._inputs(),

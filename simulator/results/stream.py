@@ -1,12 +1,10 @@
 """Goes through a run a day at a time, so that memory does not grow with the days."""
 
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
-from markets.operation.settlement import Settlement
-from simulator.results.reader import Results, first_format, load_results
-from simulator.results.replay import Replay
+from markets.core.settlement import Settlement
+from simulator.results.reader import Results, load_results
 
 
 def opened(results: Results | str | Path) -> Results:
@@ -18,8 +16,7 @@ class Walk:
 
     def __init__(self, results: Results) -> None:
         self._days, self.rows = results.days, results._open().rows
-        format_of = partial(first_format, results.manifest)
-        self._replay = Replay(results.config, results.case, self.rows, format_of)
+        self._replay = results._replay_from(self.rows)
         self.case, self.assets = results.case, self._replay.assets
         self.tomorrow = self._replay.tomorrow
 

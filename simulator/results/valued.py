@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
-from markets.operation.settlement import Settlement
+from markets.core.settlement import Settlement
 from simulator.results.rows import Rows
 from simulator.summary import adjusted_profit_usd
 
@@ -20,7 +20,7 @@ def has_valued_profit(manifest: Mapping[str, Any]) -> bool:
 
 
 def storage_valued_usd(settlement: Settlement) -> float:
-    return float(_by_unit_usd(settlement)[settlement.final.market.assets.first_storage :].sum())
+    return float(_by_unit_usd(settlement)[settlement.assets.storage_units].sum())
 
 
 def with_valued_profit(rows: Iterable[Rows], settlement: Settlement) -> Iterator[Rows]:

@@ -8,10 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from markets.analysis.audit import audit
+from markets.core.ledger import REAL_TIME
 from markets.errors import AuditError, InputError
 from markets.readers.paths import user_path
 from simulator.results.migrations import stored_columns
 from simulator.results.reader import SUMMARY, Results, first_format, read_manifest
+from simulator.results.schema import STAGE_TABLES
 from simulator.results.tables import as_table, market_rows
 from simulator.results.valued import FIGURE, storage_valued_usd, with_valued_profit
 from simulator.summary import Totals, daily_figures, inventory_prices
@@ -57,10 +59,18 @@ def _recheck(results: Results) -> Iterator[str]:
             pieces.setdefault(name, []).append((day, columns))
         # What a migration filled in need not follow from the rest.
         version = first_format(results.manifest, day)
+        for name in results.tables:  # a component gives no piece where it has no row
+            if name.removeprefix(f"{REAL_TIME}_") in STAGE_TABLES:
+                pieces.setdefault(name, [])
         for name, rows in pieces.items():
             known = stored_columns(name, version, valued)
             derived = as_table(name, rows, valued).select(known)
-            if known and (column := _differing(derived, results._rows(name, day).select(known))):
+            stored = results._rows(name, day).select(known)
+            if (
+                known
+                and _differing(derived, stored)
+                and (column := _differing(*map(_sorted, (derived, stored))))
+            ):
                 yield f"day {day}: {column} of the table '{name}' does not follow from the rest"
         filled = set(figures) - set(stored_columns("daily", version, valued))
         totals.add(figures | {key: results._rows("daily", day)[key][0].as_py() for key in filled})
@@ -74,6 +84,13 @@ def _recheck(results: Results) -> Iterator[str]:
             stored, value, rtol=1e-9, atol=1e-4, equal_nan=True
         ):
             yield f"{SUMMARY} gives {key} as {stored}, and the tables give {value}"
+
+
+def _sorted(table: pa.Table) -> pa.Table:
+    """The order of a day's rows means nothing, and has changed between formats."""
+    return table.sort_by(
+        [(each.name, "ascending") for each in table.schema if each.type != pa.float64()]
+    )
 
 
 def _differing(derived: pa.Table, stored: pa.Table) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from markets.errors import InputError
-from simulator.common.files import LOCK, read_json, remove, write_atomically, write_json
+from simulator.common.files import claim, read_json, remove, write_atomically, write_json
 from simulator.results import schema
 from simulator.results.migrations import upgrade_summary
 from simulator.results.reader import stored_config
@@ -39,23 +39,14 @@ class SweepFolder:
         self.path, self._tables = path, tables
         self.records: dict[str, dict[str, Any]] = {}  # by run key; "folder" is where each lies
         self._replaced: list[Path] = []  # earlier points, which stay until a new one is saved
-        if (path / MARKER).exists():
-            self._reopen(resume, overwrite)
-        elif strangers := {each.name for each in path.iterdir()} - {LOCK, f".{MARKER}.partial"}:
-            raise InputError(
-                f"{path} holds '{min(strangers)}' and is no sweep folder. Choose an empty one."
-            )
+        if claim(path, "a sweep", MARKER, resume, overwrite):
+            self._reopen(resume)
         write_json(path / MARKER, {"format_version": FORMAT_VERSION})
         for name in (TABLE, MEANS, REPORT, *(f"{e}.csv" for e in ESTIMATES)):  # of the last grid
             (path / name).unlink(missing_ok=True)
         (path / POINTS).mkdir(exist_ok=True)
 
-    def _reopen(self, resume: bool, overwrite: bool) -> None:
-        if not (resume or overwrite):
-            raise InputError(
-                f"{self.path} already holds a sweep. Choose another folder, or pass --resume to "
-                "run what is missing or --overwrite to replace it."
-            )
+    def _reopen(self, resume: bool) -> None:
         if read_json(self.path / MARKER).get("format_version") != FORMAT_VERSION:
             raise InputError(f"{self.path / MARKER} is damaged, or needs a newer gridbid.")
         for folder in sorted((self.path / POINTS).glob("*/")):

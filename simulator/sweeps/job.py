@@ -7,7 +7,6 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -15,12 +14,11 @@ from typing import Any
 
 import pandas as pd
 
-from agents.settings import is_custom
-from markets.errors import AuditError, InputError, SolveError
+from markets.errors import InputError, cause_of
 from markets.system.case import Case
 from simulator.common.files import LOCK
 from simulator.common.mesa_ids import freeing_models
-from simulator.config.settings import Config
+from simulator.config.settings import Config, own_classes
 from simulator.results.reader import Results
 from simulator.runner import run
 from simulator.sweeps.estimates import OWNERS_MEASURES
@@ -35,8 +33,19 @@ _collected_at_s = 0.0
 class Job:
     config: dict[str, Any]
     inputs: dict[str, str]  # the hashes that the client saw
-    strategy_files: dict[str, bytes]  # by their path on the client
+    own_files: dict[str, bytes]  # of strategies and rules, by their path on the client
     tables: tuple[str, ...] | None  # to send back; None: the whole results folder
+
+    def __call__(self, case: Case | None) -> "Outcome":
+        """`case` is None for a built-in one, which every worker has."""
+        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="gridbid-") as scratch:
+            try:
+                with freeing_models():
+                    return _simulate(self, case, Path(scratch))
+            except (Exception, SystemExit) as error:  # a user's strategy may raise anything
+                return failure(cause_of(error), traceback.format_exc())
+            finally:
+                _collect_garbage()
 
 
 @dataclass(frozen=True)
@@ -47,20 +56,6 @@ class Outcome:
 
 def failure(cause: str, trace: str = "") -> Outcome:
     return Outcome({"status": "failed", "error": cause, "traceback": trace})
-
-
-def run_job(job: Job, case: Case | None) -> Outcome:
-    """`case` is None for a built-in one, which every worker has."""
-    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="gridbid-") as scratch:
-        try:
-            with freeing_models():
-                return _simulate(job, case, Path(scratch))
-        except (InputError, SolveError, AuditError) as error:
-            return failure(str(error), traceback.format_exc())
-        except (Exception, SystemExit) as error:  # a user's strategy may raise anything
-            return failure(f"{type(error).__name__}: {error}", traceback.format_exc())
-        finally:
-            _collect_garbage()
 
 
 def _collect_garbage() -> None:
@@ -106,20 +101,12 @@ def _files(results: Results, tables: tuple[str, ...] | None) -> dict[str, bytes]
     return {path.relative_to(results.folder).as_posix(): path.read_bytes() for path in paths}
 
 
-def custom_strategies(config: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Each table of a configuration, and the key in it, that names a `file.py:Class`."""
-    for kind, key in (("storage", "strategy"), ("thermal", "policy")):
-        for table in (config[kind], *config[kind]["owners"].values()):
-            if is_custom(table.get(key, "")):
-                yield table, key
-
-
 def _local_config(job: Job, scratch: Path) -> Config:
-    """Points at copies of the strategy files, unless this machine has the very same ones."""
+    """Points at copies of the user's files, unless this machine has the very same ones."""
     config = Config(**job.config).to_dict()
-    for table, key in custom_strategies(config):
+    for table, key in own_classes(config):
         file, _, name = table[key].rpartition(":")
-        source = job.strategy_files.get(file)
+        source = job.own_files.get(file)
         if source is not None and not _holds(Path(file), source):
             copy = scratch / f"strategy-{hashlib.sha256(source).hexdigest()[:16]}.py"
             copy.write_bytes(source)

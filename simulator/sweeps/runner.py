@@ -6,22 +6,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from markets.errors import InputError
+from markets.errors import InputError, cause_of
 from markets.readers import BUILT_IN, load_case
 from markets.readers.paths import user_path
 from markets.system.case import Case
-from markets.system.validation import suggestion
+from markets.system.faults import suggestion
 from simulator.common.files import sole_writer, write_atomically
 from simulator.common.spreadsheet import write_csv
+from simulator.common.workers import Task, run_tasks
 from simulator.config.dotted import assign, flatten
-from simulator.config.settings import Config
+from simulator.config.settings import Config, own_classes
 from simulator.results.concerns import ResultWarning
 from simulator.results.migrations import with_defaults_of
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS
-from simulator.sweeps.cluster import Jobs, refuse_unguarded_script, run_jobs
 from simulator.sweeps.folder import ESTIMATES, MEANS, REPORT, TABLE, SweepFolder, first_format_in
 from simulator.sweeps.grid import Dotted, Grid, Point, check_points, combine, placebo_of, read_sweep
-from simulator.sweeps.job import Job, Outcome, code_digest, custom_strategies
+from simulator.sweeps.job import Job, Outcome, code_digest, failure
 from simulator.sweeps.outcome import SweepResults, Twins
 
 
@@ -50,7 +50,6 @@ def sweep(
     not raise: see `failed` of the result. `progress` is told the runs done and the runs in all,
     and before that `checking` is told the same of the points that have been checked.
     """
-    refuse_unguarded_script()
     check_options(workers, scheduler, resume, overwrite)
     tables = _tables(keep)
     version = first_format_in(user_path(out)) if resume else FORMAT_VERSION
@@ -60,8 +59,8 @@ def sweep(
     with sole_writer(user_path(out)):
         folder = SweepFolder(user_path(out), tables, resume, overwrite)
         runs = {point.key: point for point in (*checked, *(twin for _, twin in twins))}
-        jobs = jobs_of([run for key, run in runs.items() if key not in folder.records], tables)
-        done, show = len(runs) - len(jobs), progress or (lambda *_: None)
+        missing = tasks_of([run for key, run in runs.items() if key not in folder.records], tables)
+        done, show = len(runs) - len(missing), progress or (lambda *_: None)
 
         def finish(key: str, outcome: Outcome) -> None:
             nonlocal done
@@ -71,7 +70,7 @@ def sweep(
 
         try:
             show(done, len(runs))
-            run_jobs(jobs, finish, workers, scheduler)
+            run_points(missing, finish, workers, scheduler)
         except BaseException as error:
             with suppress(OSError):
                 _write(folder, checked, twins, report=False)
@@ -136,7 +135,23 @@ def _points(
     return check_points(base, asked, home, 1 if replications is None else replications, checking)
 
 
-def jobs_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
+def run_points(
+    tasks: Mapping[str, Task[Outcome]],
+    finish: Callable[[str, Outcome], None],
+    workers: int | None,
+    scheduler: str | None = None,
+) -> None:
+    """Tell `finish` of each point's outcome as it arrives."""
+
+    def arrived(key: str, outcome: Outcome | Exception) -> None:
+        if isinstance(outcome, Exception):
+            outcome = failure(f"The worker could not run it. {cause_of(outcome)}")
+        finish(key, outcome)
+
+    run_tasks(tasks, arrived, workers, scheduler)
+
+
+def tasks_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> dict[str, Task[Outcome]]:
     """Files are read here, once each, since a worker may not see them."""
     cases: dict[Any, Case | None] = {}
     sources: dict[str, bytes] = {}
@@ -146,12 +161,12 @@ def jobs_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> Jobs:
         if (origin := (config.case, config.reading)) not in cases:
             own = config.case not in BUILT_IN
             cases[origin] = load_case(config.case, **config.reading.model_dump()) if own else None
-        files = {table[key].rpartition(":")[0] for table, key in custom_strategies(data)}
+        files = {table[key].rpartition(":")[0] for table, key in own_classes(data)}
         sources |= {
             f: user_path(f).read_bytes() for f in files - set(sources) if user_path(f).is_file()
         }
         used = {file: sources[file] for file in files & set(sources)}
-        jobs[point.key] = Job(data, point.inputs, used, tables), cases[origin]
+        jobs[point.key] = Task(Job(data, point.inputs, used, tables), cases[origin])
     return jobs
 
 

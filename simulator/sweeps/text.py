@@ -64,7 +64,8 @@ class SweepText:
         cases = " or ".join(dict.fromkeys(Path(config.case).name for config in configs))
         spans = list(dict.fromkeys((config.days or 0, config.start_day) for config in configs))
         periods = " or ".join(f"{plural(days, 'day')} from day {day}" for days, day in spans[:4])
-        periods += " or others" * (len(spans) > 4)
+        if len(spans) > 4:
+            periods += " or others"
         return f"{plural(len(configs), 'run')} of {cases}, each of {periods}."
 
     def system_table(self) -> Table:
@@ -76,8 +77,8 @@ class SweepText:
         profits = self.differences[self.differences["measure"] == _PROFIT]
         change = profits["difference"].abs().groupby(profits["owner"]).max()
         owners = sorted(change.index, key=lambda o: ("storage" not in self.kinds[o], -change[o]))
-        rows = [(o + f" ({self.kinds[o]})" * (o != self.kinds[o]), o, _PROFIT) for o in owners]
-        some = f", {most} of {len(rows)} owners" * (len(rows) > most)
+        rows = [(o if o == self.kinds[o] else f"{o} ({self.kinds[o]})", o, _PROFIT) for o in owners]
+        some = f", {most} of {len(rows)} owners" if len(rows) > most else ""
         return self._table(f"Adjusted profit, ${some}", rows[:most])
 
     def _table(self, title: str, rows: Sequence[tuple[str, str, str]]) -> Table:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from markets.cases.rts import wind_shapes
+from markets.rts import wind_shapes
 from scenarios import METHODS, Arma, Ensemble, ScenarioError, WindForecaster, WindSettings, scores
 from simulator.common.cache import DiskCache
 

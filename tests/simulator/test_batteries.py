@@ -9,8 +9,9 @@ import rainflow
 from markets import load_case, write_case
 from markets.analysis.audit import find_faults
 from markets.errors import InputError
-from markets.system.assets import Assets, Stores
+from markets.system.assets import Assets
 from markets.system.rainflow_count import count_on, first_turns
+from markets.system.storage import Stores
 from simulator import Config, MarketModel, Orders, StorageStrategy, audit_results, run
 from tests.helpers import battery, system, unit
 from tests.simulator.toys import assert_same_results, quick, records, town
@@ -55,14 +56,16 @@ def test_a_cycle_goes_as_deep_as_the_spread_pays_for(strategy):
     # A MWh at depth x wears 40 x $. From 0.45 to 0.7 that is 23 $, more than the spread of 20.
     day = first_day(two_prices(CURVE), strategy).cleared.settlement
     assert day.final.soc_mwh.max() == pytest.approx(45, rel=2e-3)
-    assert day.wear_usd == pytest.approx(2000 * 0.45**2, rel=4e-3)
+    assert -day.ledger.only(product="wear_by_depth").total_usd == pytest.approx(
+        2000 * 0.45**2, rel=4e-3
+    )
     assert day.profit_usd[-1] == pytest.approx(45 * 20 - 2000 * 0.45**2, rel=4e-3)
 
 
 def test_the_audit_finds_a_wrong_price_of_wear():
     cleared = first_day(two_prices(CURVE), "competitive").cleared.settlement.final
-    halved = {"wear_by_depth_usd_mwh": cleared.further["wear_by_depth_usd_mwh"] / 2}
-    assert "wear is not priced by its curve" in find_faults(replace(cleared, further=halved))[0]
+    halved = {"wear_by_depth_usd_mwh": cleared.quantities["wear_by_depth_usd_mwh"] / 2}
+    assert "wear is not priced by its curve" in find_faults(cleared.changed(**halved))[0]
 
 
 @pytest.mark.parametrize("strategy", ["competitive", "daily"])
@@ -107,8 +110,8 @@ def test_every_bidder_sells_reserve_unless_told_not_to(strategy):
         first_day(flat, strategy, **spin, **{"storage.reserves": each}).cleared.settlement
         for each in (True, False)
     )
-    assert both.reserve_usd[0, -1] >= 24 * 50 * 4 * 0.998
-    assert not energy.reserve_usd[0, -1]
+    assert both.reserve_usd[-1] >= 24 * 50 * 4 * 0.998
+    assert not energy.reserve_usd[-1]
 
 
 def test_a_price_maker_holds_less_reserve_than_would_end_its_price():
@@ -146,7 +149,7 @@ def test_each_price_step_clears_on_its_own(tmp_path):
     assert audit_results(tmp_path) == 1
     cleared = results.settlement(0).final
     assert cleared.storage_mw[:, 0] == pytest.approx([-3] * 12 + [3] * 12)
-    less = replace(cleared, discharge_mw=cleared.discharge_mw * 2 / 3)
+    less = cleared.changed(discharge_mw=cleared.discharge_mw * 2 / 3)
     assert any("could do better" in fault for fault in find_faults(less))
 
 

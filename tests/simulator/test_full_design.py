@@ -7,8 +7,10 @@ import pytest
 
 from agents import balancing
 from markets.analysis.audit import audit, find_faults
+from markets.core.ledger import Ledger
+from markets.core.orders import Orders
+from markets.core.settlement import Settlement
 from markets.errors import AuditError, InputError
-from markets.formulation.orders import Orders
 from markets.operation import auction as auctions
 from markets.operation.real_time import rolling
 from markets.system.case import CommitmentData
@@ -133,15 +135,19 @@ def test_a_strategy_may_bid_in_each_step():
 
 def test_the_audit_finds_a_start_without_notice_a_wrong_fee_and_a_wrong_window(monkeypatch):
     day = first_day(failing_wind(fails_at=0))
+    overcharged = Settlement(*day.clearings)
+    rows = day.ledger.payments
+    rows = [replace(row, usd=1.1 * row.usd) if row.product == "start" else row for row in rows]
+    overcharged.ledger = Ledger(len(day.assets.units), rows)
     with pytest.raises(AuditError, match=r"'peak' should cost 2,900\.00"):
-        audit(replace(day, commitment_usd=day.commitment_usd * 1.1))
+        audit(overcharged)
     assets = day.day_ahead.market.assets
     slow = replace(assets.generators[1].commitment, min_up_h=4)
     assets.generators = (assets.generators[0], replace(assets.generators[1], commitment=slow))
     with pytest.raises(AuditError, match="starts in hour 0 without its notice"):
         audit(day)
-    ramp, value = day.final.foreseen
-    assert "could earn more" in find_faults(replace(day.final, foreseen=(ramp + 5, value)))[0]
+    wrong = day.final.changed(next_ramp_shadow_usd_mwh=day.final.next_ramp_shadow_usd_mwh + 5)
+    assert "could earn more" in find_faults(wrong)[0]
 
     clear = rolling.RollingMarket.clear
 

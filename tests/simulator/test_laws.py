@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from experiments.market._spare_reserve import SpareReserve
-from markets.formulation.orders import Orders, ReserveOffer
+from markets.core.orders import Orders, ReserveOffer
 from markets.system.case import CommitmentData, Plant
 from simulator import MarketModel, StorageStrategy, market_power, run
 from simulator.results.concerns import concerns

@@ -37,7 +37,6 @@ def test_a_tilde_is_the_home_folder_in_commands_and_in_python(home, gridbid):
 
 def test_what_was_stored_in_a_folder_named_tilde_is_still_found(home):
     Path("~/week").mkdir(parents=True)
-    assert user_path("~/week") == Path.cwd() / "~" / "week"
     (home / "week").mkdir()
     assert user_path("~/week") == home / "week"
     assert user_path("./~/week") == Path.cwd() / "~" / "week"

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from markets.formulation.orders import Orders
-from markets.system.case import Storage
+from markets.core.orders import Orders
+from markets.system.storage import Storage
 from simulator import MarketModel, StorageStrategy, battery_figures, compare, run
 from tests.helpers import system, unit
 from tests.simulator.toys import quick

@@ -79,8 +79,8 @@ def test_tomorrows_forced_outages_are_not_known_today():
     model, out, expected = MarketModel(case=case, **{"forced_outages.enabled": True}), [], []
     while model.running:
         public = model.iso.post(model.day)
-        out.append(public.market.left_mw[0][0, 0] == 0)
-        expected.append(public.next_day.market.left_mw[0][0, 0] == 0)
+        out.append(public.market.left_mw[0, 0] == 0)
+        expected.append(public.next_day.market.left_mw[0, 0] == 0)
         model.step()
         assert model._record.cleared.settlement.final.output_mw[:, 0].any() != out[-1]
     assert expected == out

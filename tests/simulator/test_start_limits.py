@@ -8,7 +8,7 @@ from markets.analysis.audit import find_faults
 from markets.errors import InputError
 from markets.readers import load_case, write_case
 from markets.system.case import CommitmentData
-from markets.system.validation import check_case
+from markets.validation import check_case
 from tests.helpers import system, unit
 from tests.simulator.test_full_design import failing_wind, first_day
 from tests.simulator.test_real_year import days_of, stored

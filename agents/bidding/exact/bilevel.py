@@ -11,7 +11,7 @@ from agents.bidding.exact.curves import Curves
 from agents.bidding.exact.kkt import KktMarket, share_bids
 from agents.bidding.exact.regions import RegionMarket, find_pieces
 from agents.bidding.exact.settings import ExactSettings
-from agents.bidding.exact.upper_level import Schedule, tomorrow_value
+from agents.bidding.exact.upper_level import OwnerBlock, tomorrow_value
 from agents.bidding.fast.response import SCORING_SHARE
 from agents.bidding.problem import BiddingProblem
 from markets.arrays import Floats
@@ -37,10 +37,11 @@ class Bilevel:
         model.owner, model.market = pyo.Block(indices), pyo.Block(indices)
         model.bids, model.risk = pyo.Block(), pyo.Block()
         positions = [problem.position(market) for market in problem.markets]
-        today = Schedule(model.owner[0], positions[0], problem.devices)
-        carried_mwh = today.tonight_mwh - problem.morning_mwh
+        today = OwnerBlock(model.owner[0], positions[0], problem.devices)
+        kept = problem.today.assets.stores.transition().kept[problem.devices]
+        carried_mwh = (today.end_mwh - problem.morning_mwh) * kept
         self._schedules = [today] + [
-            Schedule(model.owner[index], positions[index], problem.devices, carried_mwh)
+            OwnerBlock(model.owner[index], positions[index], problem.devices, carried_mwh)
             for index in indices[1:]
         ]
         limits = problem.today.settings
@@ -85,8 +86,8 @@ class Bilevel:
     def positions(self) -> list[Floats]:
         return [schedule.found_mw() for schedule in self._schedules]
 
-    def tonight_mwh(self) -> Floats:
-        return np.array([pyo.value(mwh) for mwh in self._schedules[0].tonight_mwh])
+    def end_mwh(self) -> Floats:
+        return np.array([pyo.value(mwh) for mwh in self._schedules[0].end_mwh])
 
     def wear_usd(self) -> list[float]:
         return [pyo.value(schedule.wear_usd) for schedule in self._schedules]

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from agents.bidding.position import Position
 from markets.arrays import Bools, Floats, Ints
-from markets.formulation.market import Market
+from markets.core.market import Market
 from markets.lp.highs import Entries, Highs
 
 _TOLERANCE = 1e-6

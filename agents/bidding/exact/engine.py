@@ -48,7 +48,7 @@ def prove(problem: BiddingProblem, settings: ExactSettings, start: Plan | None =
         profits_usd = scorer.profits_usd(positions, program.wear_usd())
         if shared:  # such orders can hold a price below the one that the schedule alone would get
             profits_usd[1:] = program.profits_usd()[1:].tolist()
-        calm = scorer.calmed(positions[0], program.tonight_mwh())
+        calm = scorer.calmed(positions[0], program.end_mwh())
         if calm.profit_usd >= profits_usd[0] - 1e-4:
             positions[0], profits_usd[0] = calm.mw, calm.profit_usd
         known.append(problem.plan(positions, profits_usd, "exact", "unsolved"))
@@ -90,9 +90,9 @@ class _Scorer:
         markets = zip(self._responses, positions, wear_usd, strict=True)
         return [response.revenue_usd(mw) - wear for response, mw, wear in markets]
 
-    def calmed(self, mw: Floats, tonight_mwh: Floats) -> Candidate:
+    def calmed(self, mw: Floats, end_mwh: Floats) -> Candidate:
         """One step of the fast engine from today's position drops cycles that earn nothing."""
-        self._responses[0].end_between(tonight_mwh, tonight_mwh)
+        self._responses[0].end_between(end_mwh, end_mwh)
         return Search().run(self._responses[0], mw)
 
     def idle(self) -> Plan:

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from agents.bidding.exact.curves import Curve, Curves
-from agents.bidding.exact.upper_level import Schedule, dot, times, variables
+from agents.bidding.exact.upper_level import OwnerBlock, dot, times, variables
 from markets.arrays import Floats
 
 
@@ -18,7 +18,9 @@ class KktMarket:
     slackness, with a big-M only in the risers at a curve's two ends.
     """
 
-    def __init__(self, block: Any, curves: Curves, schedule: Schedule, most_usd_mwh: float) -> None:
+    def __init__(
+        self, block: Any, curves: Curves, schedule: OwnerBlock, most_usd_mwh: float
+    ) -> None:
         self._block, self._curves, position = block, curves, schedule.position
         block.rows = pyo.ConstraintList()
         block.fill, block.passed = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
@@ -77,7 +79,7 @@ class KktMarket:
 
 def share_bids(
     block: Any,
-    schedules: Sequence[Schedule],
+    schedules: Sequence[OwnerBlock],
     markets: Sequence[KktMarket],
     most_usd_mwh: float,
     start_mw: Floats | None,

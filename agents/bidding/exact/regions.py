@@ -12,10 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.spatial import HalfspaceIntersection, QhullError
 
-from agents.bidding.exact.upper_level import Schedule, dot, variables
+from agents.bidding.exact.upper_level import OwnerBlock, dot, variables
 from agents.bidding.position import Position
 from markets.arrays import Bools, Floats
-from markets.formulation.merit_order import start_program
+from markets.core.merit_order import start_program
 from markets.lp.highs import InfeasibleError
 
 MOST_ENTRIES = 6  # of an hour's position: the corners of its range double with each
@@ -120,7 +120,7 @@ def find_pieces(position: Position, deadline: float) -> list[Pieces] | None:
 class RegionMarket:
     """Picks one piece an hour, with a copy of the awards for each piece (the convex-hull form)."""
 
-    def __init__(self, block: Any, hours: list[Pieces], schedule: Schedule) -> None:
+    def __init__(self, block: Any, hours: list[Pieces], schedule: OwnerBlock) -> None:
         block.rows = pyo.ConstraintList()
         block.share, block.picked = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
         self._hours, self._picked, revenues = hours, [], []

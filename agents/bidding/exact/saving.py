@@ -5,7 +5,7 @@ import numpy as np
 from agents.bidding.fast.response import PriceResponse
 from agents.bidding.position import TIE_USD
 from agents.bidding.problem import BiddingProblem
-from markets.operation.look_ahead import TonightValue, converge
+from markets.operation.look_ahead import EndOfDayValue, converge
 
 
 def saving_bound_usd(problem: BiddingProblem) -> float:
@@ -20,7 +20,7 @@ def saving_bound_usd(problem: BiddingProblem) -> float:
     tomorrows = []
     if scenarios and problem.risk:
         cuts = [response.cut for response in scenarios]
-        tomorrows.append(TonightValue(today.planner, problem.devices, cuts, problem.risk))
+        tomorrows.append(EndOfDayValue(today.planner, problem.devices, cuts, problem.risk))
         tomorrows[0].restart(problem.morning_mwh)
     # Cuts overrate tomorrow, so this is a bound even if they have not converged.
     ties_usd = TIE_USD * sum(np.abs(each.position.most_mw).sum() for each in responses)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from agents.bidding.position import Position
 from markets.arrays import Floats, Ints
-from markets.formulation.risk import Risk
+from markets.core.risk import Risk
 from markets.lp.staircase import FIRST
 
 Terms = Any  # a NumPy array of Pyomo's variables or expressions
@@ -37,7 +37,7 @@ def times(matrix: Any, terms: Terms) -> list[Any]:
     return [dot(rows.data[span], terms[rows.indices[span]]) for span in spans]
 
 
-class Schedule:
+class OwnerBlock:
     """The owner's position in one market, as its physics allows.
 
     `carried_mwh` is added to the charge with which its program starts.
@@ -63,7 +63,7 @@ class Schedule:
         for row, least, most in zip(rows.flat, lp.row_lower.flat, lp.row_upper.flat, strict=True):
             if not pyo.is_constant(row) and (np.isfinite(least) or np.isfinite(most)):
                 block.physics.add((float(least), row, float(most)))
-        self.tonight_mwh: Terms = x[lp.at.columns("soc", of=devices)][-1]
+        self.end_mwh: Terms = x[lp.at.columns("soc", of=devices)][-1]
         self.wear_usd = dot(lp.cost, x)
 
     def suggest(self, mw: Floats) -> None:

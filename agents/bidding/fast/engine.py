@@ -9,8 +9,8 @@ from agents.bidding.fast.response import Candidate, PriceResponse
 from agents.bidding.fast.search import LEAST_D, Search, path
 from agents.bidding.problem import BiddingProblem, Plan, best_of
 from markets.arrays import Floats, Ints
-from markets.formulation.market import Market
-from markets.operation.look_ahead import TonightValue
+from markets.core.market import Market
+from markets.operation.look_ahead import EndOfDayValue
 
 Thoroughness = Literal["quick", "standard", "thorough"]
 
@@ -22,10 +22,10 @@ _THIN_USD_MW = 0.25  # of the owner's fleet; a usual day on the RTS earns about 
 @dataclass(frozen=True)
 class Effort:
     daily: tuple[Search, ...]
-    joint_paths: tuple[tuple[float, ...], ...]  # of all markets together, to set tonight's charge
+    joint_paths: tuple[tuple[float, ...], ...]  # of all markets together, to set the final charge
     stride: int  # scenarios outside the tail take only every so many of those steps
     cut_rounds: int  # at each d
-    today: Search  # these three run with tonight's charge held
+    today: Search  # these three run with the final charge held
     tail: Search
     rest: Search
     thin_paths: tuple[tuple[float, ...], ...] = ()  # more joint paths, if the others earn little
@@ -34,15 +34,28 @@ class Effort:
 _RESTARTS = tuple(path(start, 4) for start in (0.5, 0.25, 0.1, 0.03))
 _REDIRECT = ((LEAST_D,),)
 _REDIRECT_WIDELY = ((1, 0.3, 0.1, 0.03, LEAST_D), (0.03, LEAST_D), (LEAST_D,))
-_ONE_PATH = Search((path(1, 12),), score_all=True, redirections=_REDIRECT)
-_FULL = Search((path(1, 24), *_RESTARTS), 4, True, kicks=1, redirections=_REDIRECT)
-_FULLEST = Search((path(1, 48), path(1, 8), *_RESTARTS), 6, True, 4, True, _REDIRECT_WIDELY)
+_ONE_PATH = Search(paths=(path(1, 12),), score_all=True, redirections=_REDIRECT)
+_FULL = Search(
+    paths=(path(1, 24), *_RESTARTS),
+    repeats=4,
+    score_all=True,
+    perturbations=1,
+    redirections=_REDIRECT,
+)
+_FULLEST = Search(
+    paths=(path(1, 48), path(1, 8), *_RESTARTS),
+    repeats=6,
+    score_all=True,
+    perturbations=4,
+    perturb_widely=True,
+    redirections=_REDIRECT_WIDELY,
+)
 _QUICK = Effort(
     daily=(_ONE_PATH,),
     joint_paths=(path(1, 5),),
     stride=2,
     cut_rounds=6,
-    today=Search((path(1, 8),), redirections=_REDIRECT),
+    today=Search(paths=(path(1, 8),), redirections=_REDIRECT),
     tail=Search(),
     rest=Search(),
 )
@@ -51,9 +64,9 @@ _STANDARD = Effort(
     joint_paths=(path(0.7, 6),),
     stride=1,
     cut_rounds=8,
-    today=Search((path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
-    tail=Search((path(1, 8),)),
-    rest=Search((path(0.3, 3),)),
+    today=Search(paths=(path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
+    tail=Search(paths=(path(1, 8),)),
+    rest=Search(paths=(path(0.3, 3),)),
     thin_paths=(path(0.05, 2),),
 )
 _STANDARD_ON_LARGE_STEPS = Effort(
@@ -63,7 +76,7 @@ _STANDARD_ON_LARGE_STEPS = Effort(
     cut_rounds=12,
     today=_FULL,
     tail=_FULL,
-    rest=Search((path(1, 8),)),
+    rest=Search(paths=(path(1, 8),)),
 )
 _THOROUGH = Effort(
     daily=(_ONE_PATH, _FULLEST),
@@ -72,7 +85,7 @@ _THOROUGH = Effort(
     cut_rounds=30,
     today=_FULL,
     tail=_FULL,
-    rest=Search((path(1, 16),), repeats=2),
+    rest=Search(paths=(path(1, 16),), repeats=2),
 )
 
 
@@ -102,7 +115,7 @@ def _plan(problem: BiddingProblem, found: list[Candidate]) -> Plan:
 
 
 class _LookAhead:
-    """Tomorrow only sets the value of tonight's charge. So all markets follow one coarse path
+    """Tomorrow only sets the value of the final charge. So all markets follow one coarse path
     together, which settles that charge, and each is then searched alone with the charge held."""
 
     def __init__(self, problem: BiddingProblem, effort: Effort) -> None:
@@ -114,9 +127,9 @@ class _LookAhead:
             self._scenarios.append(PriceResponse(problem, market, likely))
         self._responses = [self._today, *self._scenarios]
         limits, devices = problem.limits(problem.today), problem.devices
-        self._tonight_range = limits.least_tonight_mwh[devices], limits.most_tonight_mwh[devices]
+        self._end_range_mwh = limits.least_end_mwh[devices], limits.most_end_mwh[devices]
         cuts = [response.cut for response in self._scenarios]
-        self._tomorrow = TonightValue(self._today.planner, devices, cuts, self._risk)
+        self._tomorrow = EndOfDayValue(self._today.planner, devices, cuts, self._risk)
 
     def best(self) -> Plan:
         problem, plans = self._problem, list(map(self._follow, self._effort.joint_paths))
@@ -130,36 +143,36 @@ class _LookAhead:
         return best_of(plans)
 
     def _follow(self, ds: tuple[float, ...]) -> Plan:
-        self._today.end_between(*self._tonight_range)
+        self._today.end_between(*self._end_range_mwh)
         for response in self._responses:
             response.mw = response.idle_mw
-        tonight = self._problem.morning_mwh
+        end_mwh = self._problem.morning_mwh
         for index, d in enumerate(ds):
             due = np.arange(len(self._scenarios))
             if index % self._effort.stride:
                 due = due[
-                    self._risk.significant(self._tomorrow.estimates_usd(tonight), _TAIL_SHARE)
+                    self._risk.significant(self._tomorrow.estimates_usd(end_mwh), _TAIL_SHARE)
                 ]
-            tonight = self._step(tonight, d, due)
-        return self._finish(tonight)
+            end_mwh = self._step(end_mwh, d, due)
+        return self._finish(end_mwh)
 
-    def _step(self, tonight_mwh: Floats, d: float, scenarios: Ints) -> Floats:
+    def _step(self, end_mwh: Floats, d: float, scenarios: Ints) -> Floats:
         for response in (self._today, *(self._scenarios[index] for index in scenarios)):
             response.linearise(response.mw, d)
-        self._tomorrow.restart(tonight_mwh, d, scenarios)
+        self._tomorrow.restart(end_mwh, d, scenarios)
         for _ in range(self._effort.cut_rounds):
             solution = self._today.solve()
             if self._tomorrow.refine(solution, _TAIL_SHARE) < 1.0:
                 break
-        return self._tomorrow.tonight_mwh(solution)
+        return self._tomorrow.end_mwh(solution)
 
-    def _finish(self, tonight_mwh: Floats) -> Plan:
+    def _finish(self, end_mwh: Floats) -> Plan:
         effort = self._effort
-        self._today.end_between(tonight_mwh, tonight_mwh)
+        self._today.end_between(end_mwh, end_mwh)
         today = effort.today.run(self._today, self._today.mw)
         found = []
         for response in self._scenarios:
-            response.start_from(tonight_mwh)
+            response.start_from(end_mwh)
             found.append(effort.rest.run(response, response.mw))
         # Improving the worst scenario can put another in the tail.
         searched = np.zeros(len(found), dtype=bool)

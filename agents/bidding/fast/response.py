@@ -13,8 +13,8 @@ import numpy as np
 
 from agents.bidding.problem import BiddingProblem
 from markets.arrays import Bools, Floats
-from markets.formulation.market import Market
-from markets.formulation.merit_order import start_program
+from markets.core.market import Market
+from markets.core.merit_order import start_program
 from markets.lp.handle import Handle
 from markets.lp.staircase import LAST, Solution
 from markets.operation.directions import best_directions, opposed, round_directions
@@ -38,7 +38,7 @@ class PriceResponse:
         self._stores, self._market = market.assets.stores, start_program(position.market, likely)
         at, devices = self._market.at, problem.devices
         self._sides = at.columns("discharge", "charge")
-        self._tonight = at.columns("soc", of=devices, steps=LAST)
+        self._end_of_day = at.columns("soc", of=devices, steps=LAST)
         solution = self._market.solve()
         self.needed_rows = solution.duals != 0  # a hint for markets like this one
         self.needed_rows |= likely
@@ -149,7 +149,7 @@ class PriceResponse:
         self._morning.set(soc_mwh)
 
     def end_between(self, least_mwh: Floats, most_mwh: Floats) -> None:
-        self.planner.set_bounds(self._tonight, least_mwh, most_mwh)
+        self.planner.set_bounds(self._end_of_day, least_mwh, most_mwh)
 
     def cut(self, soc_mwh: Floats) -> Cut:
         """As a scenario of tomorrow: the value of starting from this charge."""

@@ -22,15 +22,15 @@ def path(start: float, steps: int) -> Path:
     return (*np.geomspace(start, 0.02, steps).tolist(), LEAST_D) if steps else (LEAST_D,)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Search:
     """How hard to look, beyond one step from the plan in hand."""
 
     paths: tuple[Path, ...] = ()  # each is followed from idleness
     repeats: int = 1  # most steps at one d
     score_all: bool = False  # score the plan at each d, and not only at a path's end
-    kicks: int = 0  # most rounds in which each active hour is moved to zero and to full power
-    wide_kicks: bool = False  # also idle hours, single entries, and a longer way back
+    perturbations: int = 0  # most rounds that move each active hour to zero and to full power
+    perturb_widely: bool = False  # also idle hours, single entries, and a longer way back
     # Where wasting energy pays, these are followed from the best plan with the best directions.
     redirections: tuple[Path, ...] = ()
 
@@ -38,11 +38,11 @@ class Search:
         found = [] if start_mw is None else [self._follow(response, start_mw, (LEAST_D,))]
         found += [self._follow(response, response.idle_mw, ds) for ds in self.paths]
         best = self._redirect(response, max(found, key=_profit))
-        for _ in range(self.kicks):
-            kicked = self._kick(response, best)
-            if kicked.profit_usd <= best.profit_usd + 1e-6:
+        for _ in range(self.perturbations):
+            perturbed = self._perturb(response, best)
+            if perturbed.profit_usd <= best.profit_usd + 1e-6:
                 break
-            best = self._redirect(response, kicked)
+            best = self._redirect(response, perturbed)
         return best
 
     def _redirect(self, response: PriceResponse, best: Candidate) -> Candidate:
@@ -72,10 +72,10 @@ class Search:
                 break
         return max(found, key=_profit)
 
-    def _kick(self, response: PriceResponse, best: Candidate) -> Candidate:
+    def _perturb(self, response: PriceResponse, best: Candidate) -> Candidate:
         """Cross price steps that are too large for any path, an hour at a time."""
         for hour in range(len(best.mw)):
-            for mw, ds in self._kicks(best.mw[hour], response.position, hour):
+            for mw, ds in self._perturbations(best.mw[hour], response.position, hour):
                 start = best.mw.copy()
                 start[hour] = mw
                 if np.abs(start - best.mw).max() > _STILL_MW:
@@ -86,7 +86,9 @@ class Search:
                     best = max(best, self._follow(response, start, ds), key=_profit)
         return best
 
-    def _kicks(self, mw: Floats, position: Position, hour: int) -> Iterator[tuple[Floats, Path]]:
+    def _perturbations(
+        self, mw: Floats, position: Position, hour: int
+    ) -> Iterator[tuple[Floats, Path]]:
         """Other positions for one hour, each with the path to follow from it."""
         entries, most, least = np.arange(len(mw)), position.most_mw[hour], position.least_mw[hour]
         devices = entries < position.devices.stop
@@ -101,7 +103,7 @@ class Search:
         held = entries[position.reserves].reshape(-1, position.devices.stop)
         for product in (np.isin(entries, each) for each in held):
             yield np.where(product, 0.0, mw), (LEAST_D,)
-        if self.wide_kicks:
+        if self.perturb_widely:
             for way in (full,) if side else (most, least):
                 yield np.where(devices, way, mw), (0.05, LEAST_D)
             for device in entries[devices] if side and devices.sum() > 1 else ():

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from markets.arrays import Ints
-from markets.formulation.market import Market
-from markets.formulation.orders import Orders, ReserveOffer, reserve_at_cost
-from markets.formulation.storage import ChargeLimits
+from markets.core.charge_limits import ChargeLimits
+from markets.core.clearing import Clearing
+from markets.core.market import Market
+from markets.core.orders import Orders, ReserveOffer, reserve_at_cost
 from markets.operation.auction import Auction
-from markets.operation.clearing import Clearing
-from markets.operation.real_time.starts import Schedule
+from markets.operation.real_time.starts import RealTimeCommitment
 
 
 def holding(ahead: Clearing) -> Orders:
     """Orders that keep storage to its awards. It gives way only just before load would be lost or
     surplus made."""
     market, ones = ahead.market, np.ones_like(ahead.charge_mw)
-    sell, buy = -0.99 * market.settings.surplus_usd_mwh, 0.99 * market.settings.lost_load_usd_mwh
+    sell, buy = market.settings.firm_prices_usd_mwh
     at_cost = reserve_at_cost(market.reserves, market.assets.stores).items()
-    held_mw = ahead.reserve_mw[..., market.assets.first_storage :]
+    held_mw = ahead.device_reserve_mw
     reserve = {
         name: ReserveOffer(held_mw[:, index], offer.usd_mw)
         for index, (name, offer) in enumerate(at_cost)
@@ -27,16 +27,14 @@ def holding(ahead: Clearing) -> Orders:
     return Orders(ahead.discharge_mw, sell * ones, ahead.charge_mw, buy * ones, reserve=reserve)
 
 
-def with_hindsight(
-    ahead: Clearing, hours_on: Ints, actual: Market
-) -> tuple[Auction, Schedule | None]:
-    market = replace(actual, orders=holding(ahead), wearing=None)
+def with_hindsight(ahead: Clearing, hours_on: Ints, actual: Market) -> Auction:
+    market = replace(actual, orders=holding(ahead), wear_priced=None)
     limits = ChargeLimits.untracked(ahead.limits.morning_mwh)
     auction = Auction(market, limits)
     if market.on is None:
-        return auction, None
-    schedule = Schedule(market, hours_on)
-    if schedule.could_improve(auction.clearing, 0):
-        schedule.revise(market, limits, 0)
-        auction = Auction(replace(market, on=schedule.on), limits)
-    return auction, schedule
+        return auction
+    schedule = RealTimeCommitment(market, hours_on)
+    if not schedule.could_improve(auction.clearing, 0):
+        return auction
+    schedule.revise(market, limits, 0)
+    return Auction(replace(market, on=schedule.on), limits)

@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from markets.arrays import HOURS, Bools, Floats, Ints
-from markets.commitment import hours_after
+from markets.arrays import HOURS, Bools, Ints
 from markets.commitment.dive import dive, units_of
-from markets.formulation.market import Market
-from markets.formulation.storage import ChargeLimits
-from markets.formulation.units import each
-from markets.operation.clearing import Clearing
+from markets.core.charge_limits import ChargeLimits
+from markets.core.clearing import Clearing
+from markets.core.market import Market
+from markets.core.units import each, hours_after
 
 
-class Schedule:
+class RealTimeCommitment:
     """The day's commitment, by the hour. What is not yet firm may be revised.
 
     A unit that starts within an hour is on in that hour, less the steps that it has missed.
@@ -31,13 +30,7 @@ class Schedule:
             for way in ("up", "down")
         )
         self._notice_h = np.ceil(each(self._units, "data.needed_notice_h"))
-        self._costs, self._out = ahead.switching_costs, ahead.out
-
-    @property
-    def cost_usd(self) -> Floats:
-        """(24, generators): of starts, and of running with no load."""
-        whole_usd = self._costs.total_usd(self.on[1:], each(self._units, "initial_h"))
-        return np.asarray(whole_usd - self._costs.no_load_usd_h * self._missed[1:] / self._per_hour)
+        self._out = ahead.out
 
     def by_step(self, step: int, steps: int) -> Bools:
         """(1 + steps, generators), from the step before."""
@@ -57,7 +50,7 @@ class Schedule:
         expected to run. If neither, no other commitment can lower the window's cost."""
         market = cleared.market
         assert market.on is not None
-        may = self._may(hour, round(market.window.hours)).repeat(self._per_hour, axis=0)
+        may = self._may(hour, round(market.duration_h)).repeat(self._per_hour, axis=0)
         loose = market.on[1:] & ~self._firm[1 + market.hour_of_day]
         return bool(_would_profit(cleared, may).any() or loose.any())
 

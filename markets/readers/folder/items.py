@@ -3,16 +3,20 @@
 import re
 from dataclasses import dataclass, fields
 from math import inf, isclose, isfinite, isnan, nan
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from markets.readers.assembly import Source
 from markets.readers.tabular.spelling import Names, header_key, plain_names, rounding_of
 from markets.readers.tabular.table import Column, Table
-from markets.system.case import CommitmentData, Generator, Plant, Storage
+from markets.system.case import CommitmentData, Generator, Plant
 from markets.system.grid import Line, Link
+from markets.system.numbers import declared, defaults, rare_defaults
+from markets.system.storage import Storage
 from markets.system.unlimited import ample_mw, is_unlimited, unlimited_note
+
+Thing = TypeVar("Thing")
 
 _ROUNDED_SHARE = 0.02  # of a unit, past which its blocks are wrong and not just rounded
 _COMMITMENT_NUMBERS = [f.name for f in fields(CommitmentData) if f.name != "startup_usd"]
@@ -24,18 +28,16 @@ FUEL_NUMBERS = (
     "forced_outage_rate",
     "repair_h",
 )
-STORAGE_NUMBERS = (
-    "charge_share",
-    "discharge_share",
-    "min_soc_mwh",
-    "replacement_usd_mwh",
-    "cycle_life",
-    "depth_exponent",
-)
 
 
 def equal_blocks(pmax_mw: float, floor_mw: float, count: int) -> tuple[float, ...]:
     return ((pmax_mw - min(floor_mw, 0.0)) / max(count, 1),) * count
+
+
+def _made(kind: type[Thing], /, **columns: list[Any]) -> tuple[Thing, ...]:
+    """One thing for each row of these columns."""
+    rows = zip(*columns.values(), strict=True)
+    return tuple(kind(**dict(zip(columns, row, strict=True))) for row in rows)
 
 
 @dataclass
@@ -57,7 +59,7 @@ class Items:
             "fuel",
             "least_mw",
             "charge_mw",
-            *STORAGE_NUMBERS,
+            *rare_defaults(Storage),
             *FUEL_NUMBERS,
         }
         self.tolerated |= {"heat_rate_mmbtu_mwh", "heat_rate1_mmbtu_mwh"}
@@ -94,23 +96,24 @@ class Items:
         least = [None if isnan(mw) else mw for mw in self._numbers("least_mw", nan)]
         return tuple(map(Link, *self._ends(), self._numbers("rating_mw"), least))
 
+    def _declared(self, kind: type) -> dict[str, list[Any]]:
+        """A column for each number that this kind of thing declares."""
+        self.tolerated.update(rare_defaults(kind))
+        optional = defaults(kind)
+        return {name: self._numbers(name, optional.get(name)) for name in declared(kind)}
+
     def storage(self) -> tuple[Storage, ...]:
-        energy = self.table.numbers("energy_mwh")
+        numbers = self._declared(Storage)
         initial = self.table.numbers("initial_soc_mwh", nan)
-        halfway = (energy + self.table.numbers("min_soc_mwh", 0.0)) / 2
-        columns = (
-            self.names(),
-            self._buses(),
-            self._names_or("owner", ["storage"] * len(self.table)),
-            self._numbers("power_mw"),
-            energy.tolist(),
-            np.where(np.isnan(initial), halfway, initial).tolist(),
-            self._numbers("charge_efficiency", Storage.charge_efficiency),
-            self._numbers("discharge_efficiency", Storage.discharge_efficiency),
-            self._numbers("cost_usd_mwh", Storage.cost_usd_mwh),
-            *(self._numbers(name, getattr(Storage, name)) for name in STORAGE_NUMBERS),
+        halfway = np.add(numbers["energy_mwh"], numbers["min_soc_mwh"]) / 2
+        devices = _made(
+            Storage,
+            name=self.names(),
+            bus=self._buses(),
+            owner=self._names_or("owner", ["storage"] * len(self.table)),
+            initial_soc_mwh=np.where(np.isnan(initial), halfway, initial).tolist(),
+            **numbers,
         )
-        devices = (Storage(*row) for row in zip(*columns, strict=True))
         in_mw = self._numbers("charge_mw", nan)
         self.table.problems(np.less_equal(in_mw, 0), "charge_mw", lambda _: "it must be above 0")
         rated = zip(devices, in_mw, strict=True)
@@ -118,10 +121,14 @@ class Items:
 
     def plants(self, default_kind: str) -> tuple[Plant, ...]:
         kinds = self._names_or("kind", [default_kind] * len(self.table))
-        owners, capacities = self._names_or("owner", kinds), self._numbers("capacity_mw")
-        costs = self._numbers("cost_usd_mwh", 0.0)
-        self.tolerated.add("cost_usd_mwh")
-        return tuple(map(Plant, self.names(), self._buses(), owners, capacities, kinds, costs))
+        return _made(
+            Plant,
+            name=self.names(),
+            bus=self._buses(),
+            owner=self._names_or("owner", kinds),
+            kind=kinds,
+            **self._declared(Plant),
+        )
 
     def generators(self, demand_mw: float) -> tuple[Generator, ...]:
         """`demand_mw` is the most that load and storage take, which bounds an unlimited unit."""

@@ -37,9 +37,9 @@ from markets.system import size_limits as limits
 from markets.system.actual_rules import RECORDED
 from markets.system.actuals import Recording, Series, hourly_means, resampled
 from markets.system.case import Case, Reserve
+from markets.system.faults import refusal, suggestion
 from markets.system.grid import Grid
 from markets.system.unlimited import peak_demand_mw
-from markets.system.validation import refusal, suggestion
 
 SETTINGS_FILE = "case.toml"
 # For each part of a case: its file, and the columns that mark its header, names first.

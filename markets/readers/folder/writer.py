@@ -19,7 +19,6 @@ from markets.readers.folder import real_time
 from markets.readers.folder.items import (
     FUEL_NUMBERS,
     RARE_COMMITMENT_NUMBERS,
-    STORAGE_NUMBERS,
     equal_blocks,
 )
 from markets.readers.folder.reader import FILES, LISTS, OUTAGES, SCHEDULES, SERIES, SETTINGS_FILE
@@ -30,8 +29,10 @@ from markets.readers.tabular.layout import DELIMITERS
 from markets.readers.tabular.spelling import plain_names
 from markets.system.actuals import Recording
 from markets.system.alignment import aligned
-from markets.system.case import Case, CommitmentData, Generator, Storage
-from markets.system.validation import check_case
+from markets.system.case import Case, CommitmentData, Generator, Plant
+from markets.system.numbers import rare_defaults
+from markets.system.storage import Storage
+from markets.validation import check_case
 
 Record = dict[str, Any]
 # Columns that are left out while every record has this default.
@@ -39,9 +40,9 @@ _RARE: dict[str, Record] = {
     "buses": {"x": None, "y": None},
     "generators": {name: getattr(Generator, name) for name in ("fuel", *FUEL_NUMBERS)},
     "links": {"least_mw": None},
-    "storage": {name: getattr(Storage, name) for name in STORAGE_NUMBERS},
-    "farms": {"cost_usd_mwh": 0.0},
-    "plants": {"cost_usd_mwh": 0.0},
+    "storage": rare_defaults(Storage),
+    "farms": rare_defaults(Plant),
+    "plants": rare_defaults(Plant),
 }
 
 
@@ -87,10 +88,8 @@ def _contents(case: Case) -> Iterator[tuple[str, bytes | Iterator[bytes]]]:
             if all(record[column] == default for record in lists[part]):
                 for record in lists[part]:
                     del record[column]
-    for part, column in (("lines", "rating_mw"), ("storage", "cycle_life")):
-        for record in lists[part]:
-            if record.get(column) == inf:
-                record[column] = None
+    for record in (*lists["lines"], *lists["storage"]):  # an empty cell means no limit
+        record.update({column: None for column, value in record.items() if value == inf})
     names = [
         v for records in lists.values() for r in records for v in r.values() if isinstance(v, str)
     ]

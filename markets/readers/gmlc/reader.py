@@ -20,8 +20,9 @@ from markets.readers.tabular.table import Table, finite_numbers
 from markets.system import size_limits as limits
 from markets.system.actual_rules import reserve_problems
 from markets.system.actuals import Series
-from markets.system.case import Case, Storage
+from markets.system.case import Case
 from markets.system.grid import Grid, Line, Link
+from markets.system.storage import Storage
 from markets.system.unlimited import peak_demand_mw
 
 _TABLES = {

@@ -7,7 +7,8 @@ import numpy as np
 
 from markets.readers.tabular.spelling import Names, plain_names
 from markets.readers.tabular.table import Table
-from markets.system.case import CommitmentData, Generator, Plant, Storage
+from markets.system.case import CommitmentData, Generator, Plant
+from markets.system.storage import Storage
 from markets.system.unlimited import ample_mw, is_unlimited, unlimited_note
 
 PLANT_KINDS = {

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
+from markets import rts
 from markets.arrays import HOURS, Floats
-from markets.cases import rts
 from markets.errors import InputError
 from markets.readers.matpower.costs import QUADRATIC_BLOCKS, as_generator, cost_curve
 from markets.readers.matpower.mfile import MFile, Row
@@ -18,7 +18,7 @@ from markets.system.case import Case
 from markets.system.grid import BASE_MVA, Grid, Line, Link
 from markets.system.snapshot import Snapshot, Unit
 from markets.system.unlimited import ample_mw, is_unlimited, peak_demand_mw, unlimited_note
-from markets.system.validation import find_problems
+from markets.validation import find_problems
 
 Susceptance = Literal["matpower", "powermodels"]
 

@@ -15,10 +15,11 @@ from markets.readers.pypsa import branches, storage, units
 from markets.readers.pypsa.components import Components, distinct_names
 from markets.readers.pypsa.library import quiet_pypsa
 from markets.system.case import Case, Plant
+from markets.system.faults import refusal
 from markets.system.grid import Grid
 from markets.system.schedule import Outage, Schedule
 from markets.system.unlimited import peak_demand_mw
-from markets.system.validation import check_case, refusal
+from markets.validation import check_case
 
 
 def read_pypsa(path: Path) -> Case:

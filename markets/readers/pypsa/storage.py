@@ -8,7 +8,7 @@ import numpy as np
 
 from markets.arrays import HOURS
 from markets.readers.pypsa.components import Row
-from markets.system.case import Storage
+from markets.system.storage import Storage
 from markets.system.unlimited import is_unlimited
 
 _DAILY = "Storage that the ISO dispatches ends each day at its initial charge, as PyPSA's need not"

@@ -1,21 +1,17 @@
 """Finding a file, and getting its text whatever program saved it."""
 
-import codecs
 import gzip
 import zlib
+from math import inf
 from pathlib import Path
+
+from charset_normalizer import CharsetMatch, from_bytes
 
 from markets.errors import InputError
 from markets.system import size_limits as limits
 
-# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# In order of preference. The library's own ranking takes some UTF-8 with a euro sign for cp1252.
+_ENCODINGS = ["utf_32", "utf_16", "utf_8", "cp1252", "utf_16_le", "utf_16_be"]
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -37,12 +33,12 @@ def read_text(path: Path, limit_bytes: int | None = None) -> str:
     data = _read_bytes(path, limit_bytes or limits.MAX_FILE_BYTES)
     if data.startswith(_WORKBOOK_MARKS):
         raise InputError(f"{path} is a workbook or an archive, not text: save it as CSV.")
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not text in a known encoding: save it as UTF-8.") from error
-    if "\x00" in text:
-        raise InputError(f"{path} holds binary data, not text: it may be damaged.")
+    readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False)
+    texts = map(str, sorted(readings, key=_preference))
+    if (text := next((each for each in texts if _is_text(each, data)), None)) is None:
+        raise InputError(
+            f"{path} holds binary data, or text in an unknown encoding: save it as UTF-8."
+        )
     if "\r" in text:
         # Python's csv module doubles the carriage return on Windows unless told not to.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -64,13 +60,10 @@ def _read_bytes(path: Path, limit_bytes: int) -> bytes:
     return data
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if data[:4].count(0) == 2:  # UTF-16 with no mark
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
+def _preference(reading: CharsetMatch) -> int:
+    return min(map(_ENCODINGS.index, reading.could_be_from_charset))
+
+
+def _is_text(text: str, data: bytes) -> bool:
+    """Almost any bytes decode as UTF-16, but their line ends are then lost."""
+    return "\x00" not in text and ("\n" in text or b"\n" not in data)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from markets.system.validation import refusal
+from markets.system.faults import refusal
 
 
 @dataclass

@@ -16,7 +16,7 @@ from markets.readers.tabular.stamps import DateOrder, Edge
 from markets.readers.tabular.table import Table, finite_numbers
 from markets.readers.tabular.time_columns import TIME_HEADERS, TimeColumns, find_time, is_calendar
 from markets.readers.tabular.timeline import Timeline, read_timeline
-from markets.system.validation import suggestion
+from markets.system.faults import suggestion
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import datetime
 from functools import lru_cache
 from typing import Literal
 
@@ -37,7 +37,15 @@ _ZONE_PAIRS = {
 }
 _ZONE_PAIR = re.compile(r"\s*[(\[]?([cew]et)[\W_]*([cew]est)[)\]]?", re.IGNORECASE)
 
-_MONTHS = "january february march april may june july august september october november december"
+_EITHER_ORDER = [
+    *(f"%Y {month} %d" for month in ("%m", "%b", "%B")),
+    *(f"%d {month} {year}" for month in ("%b", "%B") for year in ("%Y", "%y")),
+    *(f"{month} %d {year}" for month in ("%b", "%B") for year in ("%Y", "%y")),
+]
+_DATE_FORMS: dict[DateOrder, list[str]] = {
+    "dmy": ["%d %m %Y", "%d %m %y", *_EITHER_ORDER],
+    "mdy": ["%m %d %Y", "%m %d %y", *_EITHER_ORDER],
+}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _ZONE = (
     rf"\s*\(?(?:(?P<utc>z|utc|gmt)|(?P<name>{'|'.join(ZONE_OFFSETS_S)}))?"
@@ -174,39 +182,12 @@ def _zone(found: re.Match[str]) -> int | str | None:
 @lru_cache(maxsize=64)
 def _parse_date(text: str) -> dict[DateOrder, int]:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
-    if re.fullmatch(r"\d{8}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.findall(r"\d+|[^\W\d]+", text)
-    if len(parts) != 3:
-        return {}
-    first, second, third = parts
-    readings: dict[DateOrder, tuple[str, str, str]]  # year, month, day
-    if len(first) == 4 and first.isdigit():
-        readings = {"dmy": (first, second, third), "mdy": (first, second, third)}
-    elif not first.isdigit():
-        readings = {"dmy": (third, first, second), "mdy": (third, first, second)}
-    elif not second.isdigit():
-        readings = {"dmy": (third, second, first), "mdy": (third, second, first)}
-    else:
-        readings = {"dmy": (third, second, first), "mdy": (third, first, second)}
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
+    plain = " ".join(re.findall(r"\d+|[^\W\d]+", text)).replace("sept ", "sep ")
     days = {}
-    for order, (year, month, day) in readings.items():
-        with suppress(ValueError, OverflowError):  # no date in this order
-            days[order] = date(_year(year), _month(month), int(day)).toordinal()
+    for order, forms in _DATE_FORMS.items():
+        for form in forms:
+            with suppress(ValueError):  # no date in this form
+                days[order] = datetime.strptime(plain, form).toordinal()
+                break
     return days
-
-
-def _year(text: str) -> int:
-    year = int(text)
-    if len(text) == 2:
-        return year + (1900 if year >= 69 else 2000)
-    if not 1000 <= year <= 9000:
-        raise ValueError(text)
-    return year
-
-
-def _month(text: str) -> int:
-    for number, name in enumerate(_MONTHS.split(), start=1):
-        if len(text) >= 3 and name.startswith(text):
-            return number
-    return int(text)

@@ -16,7 +16,7 @@ from markets.arrays import Bools, Floats
 from markets.readers.tabular.findings import Findings
 from markets.readers.tabular.layout import Cells, read_layout
 from markets.readers.tabular.spelling import EITHER_WAY, NUMBER, header_key, parse_number
-from markets.system.validation import listed
+from markets.system.faults import listed
 
 Column = str | int  # a header, or a position
 

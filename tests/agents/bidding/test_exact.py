@@ -16,9 +16,9 @@ from agents.bidding.exact.settings import ExactSettings
 from agents.bidding.fast.engine import plan_fast
 from agents.bidding.fast.response import PriceResponse
 from agents.bidding.problem import BiddingProblem
+from markets.core.orders import Orders
+from markets.core.risk import Risk
 from markets.errors import InputError, SolveError
-from markets.formulation.orders import Orders
-from markets.formulation.risk import Risk
 from markets.system.grid import Line, Link
 from tests.helpers import battery, market_of, random_system, system, unit
 

@@ -9,9 +9,9 @@ from pytest import approx  # noqa: PT013
 from agents.bidding.fast.engine import has_large_steps, plan_fast
 from agents.bidding.problem import BiddingProblem
 from agents.bidding.taker import outlook_taking_prices
-from markets.cases.rts import rts24
-from markets.formulation.risk import Risk
+from markets.core.risk import Risk
 from markets.operation.auction import Auction
+from markets.rts import rts24
 from markets.system.grid import Line
 from tests.helpers import battery, market_of, random_system, system, unit
 
@@ -89,9 +89,7 @@ def test_tomorrow_must_end_at_this_mornings_charge_even_if_its_network_is_weak()
 def test_a_plan_is_feasible_and_never_worse_than_idling(seed):
     problem = daily(random_system(seed))
     plan, stores = plan_fast(problem, "quick"), problem.today.assets.stores
-    soc = stores.soc_mwh(
-        problem.morning_mwh, np.maximum(-plan.net_mw, 0), np.maximum(plan.net_mw, 0)
-    )
+    soc = stores.transition().net_path_mwh(problem.morning_mwh, plan.net_mw)
     assert (np.abs(plan.net_mw) <= stores.power_mw + 1e-6).all()
     assert ((soc >= -1e-6) & (soc <= stores.energy_mwh + 1e-6)).all()
     assert soc[-1] == approx(problem.morning_mwh)

@@ -8,7 +8,7 @@ import pytest
 from agents.bidding import BiddingProblem, ExactSettings, plan_exact, plan_fast
 from agents.bidding.ordering import Ordering
 from tests.helpers import battery, market_of, system, unit
-from tests.markets.formulation.test_reserves import buying, slow_peaker
+from tests.markets.components.test_reserves import buying, slow_peaker
 
 STACK = [unit("base", "a", 100, 10), unit("mid", "a", 100, 30), unit("peak", "a", 100, 80)]
 every_engine = pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_does_not_cycle_for_nothing(engine):
     assert np.abs(engine(daily(market_of(case))).net_mw[:3]).sum() == pytest.approx(20)
 
 
-def test_dust_is_dropped_and_what_is_left_can_be_delivered():
+def test_tiny_orders_are_dropped_and_what_is_left_can_be_delivered():
     case = system(STACK, {"a": [40, 40, 180]}, storage=[battery()])
     problem = daily(market_of(case))
     plan = replace(plan_fast(problem), net_mw=np.array([[-0.05], [-30.0], [30.05]]))

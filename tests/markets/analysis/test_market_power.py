@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from markets.analysis import concentration, conduct
-from markets.formulation.orders import Orders
+from markets.core.orders import Orders
 from markets.operation.auction import Auction
 from markets.system.case import CommitmentData
 from markets.system.grid import Line, Link
@@ -113,7 +113,7 @@ def test_storage_that_the_iso_dispatched_has_used_no_power():
 def test_a_choice_among_fitting_prices_is_charged_to_nobody():
     # At 100 MW, any price from 10 to 20 fits. `base` changes nothing by offering at 5.
     case = system([unit("base", "a", 50, 4), unit("b", "a", 50, 10), STEPS[1]], {"a": [100]})
-    actual = replace(cleared(case, [1.25, 1, 1]), lmp_usd_mwh=np.array([[13.0]]))
+    actual = cleared(case, [1.25, 1, 1]).changed(lmp_usd_mwh=np.array([[13.0]]))
     assert conduct_of(actual)["base"]["load_impact_usd"] == 0
 
 

@@ -15,8 +15,9 @@ from markets.commitment import (
     commit,
     worst_case,
 )
-from markets.system.case import CommitmentData, Generator, Plant, Storage
+from markets.system.case import CommitmentData, Generator, Plant
 from markets.system.grid import Grid, Line, Network
+from markets.system.storage import Storage
 
 EXACT = CommitmentSettings(gap=0, space_budget=1, time_budget=1, reserve_minutes=30)
 LINES = (Line("ab", "a", "b", 0.1, 35), Line("bc", "b", "c", 0.2), Line("ac", "a", "c", 0.1, 60))

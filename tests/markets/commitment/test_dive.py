@@ -1,19 +1,25 @@
 """Fast commitment, against days worked by hand and against the market that it commits for."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
 
-from markets.commitment import initial_hours
 from markets.commitment.dive import dive, program_of, relaxation, units_of
-from markets.formulation.orders import Orders
+from markets.core.orders import Orders
+from markets.core.units import initial_hours
 from markets.system.case import CommitmentData
 from markets.system.grid import Line
-from simulator import MarketModel
-from tests.helpers import auction_of, battery, market_of, random_system, system, unit
-from tests.markets.formulation.test_new_part import EmissionCap
+from simulator import Limit, MarketModel, Rule
+from tests.helpers import (
+    auction_of,
+    battery,
+    market_of,
+    random_system,
+    system,
+    system_cost_usd,
+    unit,
+)
 from tests.simulator.toys import quick
 
 
@@ -85,8 +91,12 @@ def test_of_equal_units_the_first_by_name_starts_in_any_order_of_rows(names):
 
 
 def test_a_further_rule_binds_the_commitment():
-    cap = partial(EmissionCap, (1.0, 0.0), 24 * 50)
-    found = dive(replace(market_of(peaked({"a": [80]})), rules=(cap,)), None, np.array([5, -9]))
+    class Cap(Rule):
+        def limits(self, assets):
+            yield Limit("base", units=[0], per_mw=1.0, most=50)
+
+    market = market_of(peaked({"a": [80]}))
+    found = dive(replace(market, components=(*market.components, Cap())), None, np.array([5, -9]))
     assert found.objective_usd == pytest.approx(50 * 10 + 30 * 30 + 100)
 
 
@@ -103,7 +113,7 @@ def test_the_market_dispatches_the_commitment_at_the_cost_that_it_claims(seed):
     market = replace(market_of(replace(case, generators=tuple(units))), step_h=1 / (1 + seed % 2))
     found = dive(market, None, initial_hours(units))
     cleared = auction_of(replace(market, on=found.on)).clearing
-    cost_usd = cleared.cost_usd.sum() + cleared.slack_cost_usd().sum() + found.cost_usd.sum()
+    cost_usd = system_cost_usd(cleared) + found.cost_usd.sum()
     assert found.objective_usd == pytest.approx(cost_usd)
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from markets.cases.rts import rts24
 from markets.commitment import (
     CommitmentSettings,
     MonteCarloSettings,
@@ -14,13 +13,14 @@ from markets.commitment import (
     assess,
     check_schedule,
     commit,
-    hours_after,
-    initial_hours,
     wind_bounds,
 )
+from markets.core.units import hours_after, initial_hours
 from markets.errors import AuditError, InputError
-from markets.system.case import CommitmentData, Generator, Plant, Storage
+from markets.rts import rts24
+from markets.system.case import CommitmentData, Generator, Plant
 from markets.system.grid import Grid, Line, Link, Network
+from markets.system.storage import Storage
 
 NO_RESERVE = CommitmentSettings(gap=0, reserve_load_share=0, reserve_wind_share=0)
 METHODS = ("deterministic", "stochastic", "interval", "robust")
@@ -247,15 +247,15 @@ def checked():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"output_mw": [[0, 0], [5, -5], [0, 0]]}, "line's limit"),
+        ({"output_mw": [[0, 0], [5, -5], [0, 0]]}, "flow exceeds its limit"),
         ({"output_mw": [[0, 0], [-30, 30], [-25, 25]], "reserve_mw": -np.inf}, "reserve"),
         ({"output_mw": [[0, 0], [-31, 31], [-25, 25]]}, "ramp limit"),
         ({"output_mw": [[-1, 1], [0, 0], [0, 0]]}, "output limits"),
-        ({"output_mw": [[-1, 0], [0, 0], [0, 0]]}, "power balance"),
+        ({"output_mw": [[-1, 0], [0, 0], [0, 0]]}, "does not balance"),
         ({"output_mw": np.nan}, "output limits"),
-        ({"discharge_mw": 1}, "stored energy"),
-        ({"charge_mw": [[1], [0], [0]]}, "tonight's charge"),
-        ({"lost_mw": 1, "surplus_mw": 1}, "lost load"),
+        ({"discharge_mw": 1}, "state of charge"),
+        ({"unmet_mwh": 1}, "final charge"),
+        ({"lost_mw": 1, "surplus_mw": 1}, "load is lost"),
         ({"reserve_short_mw": -100}, "reserve rule"),
     ],
 )
@@ -270,7 +270,7 @@ def test_the_check_finds_a_spoiled_dispatch(checked, changes, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"on": np.array([[1, 0], [0, 1], [1, 1]], dtype=bool)}, "minimum time"),
+        ({"on": np.array([[1, 0], [0, 1], [1, 1]], dtype=bool)}, "minimum (up|down)-time"),
         ({"startup_usd": np.zeros((3, 2))}, "start-up costs"),
         ({"objective_usd": 1.0}, "not 1.00"),
         ({"bound_usd": 1e9}, "above the cost"),

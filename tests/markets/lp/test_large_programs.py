@@ -6,13 +6,13 @@ import pytest
 from highspy import HighsModelStatus
 
 from markets.analysis.audit import find_faults
+from markets.core import merit_order
 from markets.errors import SolveError
-from markets.formulation import merit_order
 from markets.lp import coefficients, program
 from markets.lp.attempts import solver_events
 from markets.lp.highs import Highs
 from markets.system.grid import Link, Network
-from tests.helpers import auction_of, market_of, random_system
+from tests.helpers import auction_of, market_of, random_system, system_cost_usd
 
 
 def clear(seed):
@@ -23,7 +23,7 @@ def clear(seed):
     market = replace(market_of(case), network=network).dispatching([0, 1])
     auction = auction_of(market, dispatched=True)
     assert find_faults(auction.clearing) == []
-    return auction, auction.clearing.cost_usd.sum() + auction.clearing.slack_cost_usd().sum()
+    return auction, system_cost_usd(auction.clearing)
 
 
 def pretend_large(monkeypatch):

@@ -8,9 +8,9 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from markets.analysis.audit import audit
-from markets.formulation.orders import Orders
+from markets.core.orders import Orders
+from markets.core.settlement import Settlement
 from markets.operation.reachable_charge import reachable_mwh
-from markets.operation.settlement import Settlement
 from markets.settings import NetworkSettings
 from markets.system.derating import NetworkCalendar
 from markets.system.grid import Line, Link
@@ -94,7 +94,7 @@ def test_flexible_load_stays_away_above_its_bid():
     steps = [{"share": 0.1, "price_usd_mwh": 30}, {"share": 0.1, "price_usd_mwh": 20}]
     c = cleared(case, flexible_load=steps)
     assert (c.flexible_mw[0, 0], c.lmp_usd_mwh[0, 0]) == approx((15, 30))
-    assert Settlement(c).slack_cost_usd == approx(10 * 20 + 5 * 30)
+    assert Settlement(c).ledger.costs.account_usd("load") == approx(-(10 * 20 + 5 * 30))
 
 
 def two_towns(lines=(), links=()):

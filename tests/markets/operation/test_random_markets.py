@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from markets.analysis.audit import audit, find_faults
+from markets.core.charge_limits import ChargeLimits
+from markets.core.merit_order import start_program
+from markets.core.settlement import Settlement
 from markets.errors import AuditError
-from markets.formulation.merit_order import start_program
-from markets.formulation.storage import ChargeLimits
-from markets.operation.settlement import Settlement
 from tests.helpers import auction_of, market_of, random_system
 
 
@@ -72,7 +72,7 @@ def test_the_audit_fails_on_a_tampered_result(field, change):
         values = getattr(clearing, field).copy()
         values[12, np.argmax(np.abs(clearing.flow_mw[12])) if "shadow" in field else 0] += change
         with pytest.raises(AuditError):
-            audit(Settlement(replace(clearing, **{field: values})))
+            audit(Settlement(clearing.changed(**{field: values})))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -86,4 +86,4 @@ def test_the_audit_fails_on_a_feasible_result_that_is_not_optimal(seed):
 
 def test_the_audit_fails_when_all_prices_are_raised_alike():
     clearing = auction_of(market_of(random_system(1))).clearing
-    assert find_faults(replace(clearing, lmp_usd_mwh=clearing.lmp_usd_mwh + 0.5))
+    assert find_faults(clearing.changed(lmp_usd_mwh=clearing.lmp_usd_mwh + 0.5))

@@ -4,11 +4,12 @@ from math import inf, nan
 import numpy as np
 import pytest
 
-from markets.cases import rts
+from markets import rts
 from markets.errors import InputError
-from markets.system.case import Case, CommitmentData, Generator, Plant, Storage
+from markets.system.case import Case, CommitmentData, Generator, Plant
 from markets.system.grid import Grid, Line, Link
-from markets.system.validation import check_case
+from markets.system.storage import Storage
+from markets.validation import check_case
 
 LINE = Line("ab", "a", "b", 0.1)
 UNIT = Generator("g", "a", "g", (10, 10), (5, 6))

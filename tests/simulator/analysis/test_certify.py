@@ -32,7 +32,7 @@ def daily(tmp_path_factory):
 
 @pytest.mark.parametrize(("options", "method"), [((), "regions"), (("--kkt",), "kkt")])
 def test_certifies_a_hand_worked_day(gridbid, daily, options, method):
-    done = gridbid("certify", daily, "--days", 0, 1, "--json", *options)
+    done = gridbid("certify", daily, "--days", "0,1", "--json", *options)
     days = json.loads(done.out)["days"]
     assert (done.status, [row["day"] for row in days]) == (0, [0, 1])
     for row in days:

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from markets.cases.rts import rts24
 from markets.commitment import MonteCarloSettings
+from markets.rts import rts24
 from scenarios import EnsembleSettings, WindSettings
 from simulator.commitment import DayDraws, commit_day
 

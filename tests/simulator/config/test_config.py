@@ -44,7 +44,7 @@ from tests.simulator.toys import assert_same_results, town
         ("network.derating=[{factor=0.5}]", "give `line` or `bus`"),
         ("network.derating=[{bus=1,factor=0.5,days=[5,2]}]", "first <= last"),
         ("case=rts42", "did you mean 'rts24'"),
-        ("storage.strategy=missing.py:Mine", "Cannot read the strategy file"),
+        ("storage.strategy=missing.py:Mine", "Cannot read the file"),
         ("discount", "KEY=VALUE"),
     ],
 )

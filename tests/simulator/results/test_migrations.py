@@ -15,7 +15,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from markets.system.case import Case, Storage
+from markets.system.case import Case
+from markets.system.storage import Storage
 from simulator import (
     Config,
     MarketModel,

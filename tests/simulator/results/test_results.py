@@ -200,7 +200,7 @@ def test_tables_may_be_stored_in_other_files_if_their_values_stay(copied):
     [
         ("prices", "lmp_usd_mwh", "day 0: .*prices do not follow"),
         ("prices", "energy_usd_mwh", "day 0: 'energy_usd_mwh' of the table 'prices'"),
-        ("dispatch", "mw", "day 0: power does not balance"),
+        ("dispatch", "mw", "day 0: .*power does not balance"),
         ("flows", "flow_mw", "day 0: .*flow does not follow the angles"),
         ("storage", "soc_mwh", "day 0: 'soc_mwh' of the table 'storage'"),
         ("ledger", "profit_usd", "day 0: 'profit_usd' of the table 'ledger'"),

@@ -19,7 +19,7 @@ import simulator
 from simulator import InputError, audit_results, sweep
 
 
-def test_a_local_cluster_stays_on_loopback_and_outlives_a_worker(small, moody, tmp_path):
+def test_local_workers_open_no_port_and_a_sweep_outlives_one(small, moody, tmp_path):
     config = small.with_settings({"days": 2, "thermal.policy": "random"})
     points, listening = [moody("dies once"), {"seed": 2}, {"seed": 3}], set()
     others = {c.laddr for c in psutil.Process().net_connections()}
@@ -30,7 +30,7 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_a_worker(small, moody, t
             listening.update(address.ip for address in sockets if address not in others)
 
     two = sweep(config, tmp_path / "two", points=points, workers=2, progress=look, report=False)
-    assert listening == {"127.0.0.1"}
+    assert not listening
     assert not (tmp_path / "trouble").exists(), "no worker died"
     one = sweep(config, tmp_path / "one", points=points, workers=1, report=False)
     assert set(two.table["status"]) == {"ok"}

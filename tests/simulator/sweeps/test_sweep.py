@@ -172,7 +172,7 @@ def test_a_runs_warning_reaches_the_user(small, tmp_path):
         ({"grid": {"storage.devices.es.bus": ["a", "z"]}}, "no bus 'z'"),
         ({"grid": {"network.derating": [[{"line": "x", "factor": 0}]]}}, "'x'"),
         ({"grid": {"days": [3, 4]}}, "too short"),
-        ({"grid": {"thermal.policy": ["fixed", "absent.py:Policy"]}}, "Cannot read the strategy"),
+        ({"grid": {"thermal.policy": ["fixed", "absent.py:Policy"]}}, "Cannot read the file"),
         ({"grid": {"storage.strategy": "daily"}}, "should be a list"),
         ({"grid": {"seed": []}}, "is empty"),
         ({"grid": {"seed": [1, 2, 1]}}, "lists 1 twice"),
@@ -194,7 +194,7 @@ def test_bad_input_is_refused_before_any_point_starts(small, tmp_path, options, 
 
 
 def test_a_folder_of_other_files_is_left_alone(small, tmp_path):
-    with pytest.raises(InputError, match="is no sweep folder"):
+    with pytest.raises(InputError, match="is no sweep"):
         sweep(small, tmp_path / "case", {"seed": [1]}, overwrite=True)
     assert (tmp_path / "case" / "load.csv").exists()
 

@@ -5,8 +5,9 @@ import pytest
 
 from markets.readers import load_case
 from markets.system import size_limits
-from markets.system.case import Generator, Plant, Storage
+from markets.system.case import Generator, Plant
 from markets.system.grid import Line
+from markets.system.storage import Storage
 
 
 def test_a_small_folder_gets_the_documented_defaults(folder):

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from markets.errors import InputError
 from markets.readers import load_case, write_case
 from markets.readers.folder import writer
-from markets.system.case import Case, CommitmentData, Generator, Plant, Storage
+from markets.system.case import Case, CommitmentData, Generator, Plant
 from markets.system.grid import Grid, Line, Link
+from markets.system.storage import Storage
 
 
 def everything(names, seed=0):

@@ -4,12 +4,13 @@ from math import sqrt
 import numpy as np
 import pytest
 
-from markets.cases.rts import wind_shapes
-from markets.cases.rts_tables import WIND_SITE_MW
 from markets.errors import InputError
 from markets.readers import load_case, write_case
-from markets.system.case import CommitmentData, Plant, Storage
+from markets.rts import wind_shapes
+from markets.rts_tables import WIND_SITE_MW
+from markets.system.case import CommitmentData, Plant
 from markets.system.grid import Line, Link
+from markets.system.storage import Storage
 from simulator import Config
 from simulator.config.cases import build_case
 

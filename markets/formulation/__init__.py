@@ -1,1 +1,0 @@
-"""The market as parts, each of which adds its own columns and rows to a program."""
