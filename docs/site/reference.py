@@ -89,8 +89,6 @@ def _settings_table(model: type[BaseModel], prefix: str, heading: str) -> Iterat
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    if field.is_required():
-        return "required"
     default = field.get_default(call_default_factory=True)
     return "" if default is None else f"`{json.dumps(default)}`"
 

@@ -79,6 +79,16 @@ class Storage:
             rare=True,
         ),
     ] = 1.5
+    standing_loss_h: Annotated[
+        float,
+        Number(
+            description="The share of its charge above min_soc_mwh that it loses in an hour.",
+            least=0,
+            most=0.5,
+            why="1 % is 0.01",
+            rare=True,
+        ),
+    ] = 0.0
 
     def rated(self, charge_mw: float, discharge_mw: float | None = None) -> "Storage":
         """With its own rating each way. `power_mw` becomes the larger."""
@@ -179,16 +189,17 @@ class Stores:
         self.least_mwh, self.initial_soc_mwh = each("min_soc_mwh"), each("initial_soc_mwh")
         self.charge_efficiency = each("charge_efficiency")
         self.discharge_efficiency = each("discharge_efficiency")
-        self.cost_usd_mwh = each("cost_usd_mwh")
+        self.cost_usd_mwh, self.standing_loss_h = each("cost_usd_mwh"), each("standing_loss_h")
         self.cycle_life, self.depth_exponent = each("cycle_life"), each("depth_exponent")
         self.replacement_usd = each("replacement_usd_mwh") * self.energy_mwh
         self.has_curve: Bools = self.replacement_usd > 0
         protect(*vars(self).values())
 
     def transition(self, step_h: float = 1.0) -> Transition:
+        kept = (1 - self.standing_loss_h) ** step_h
         return Transition(
-            kept=np.ones(len(self.bus)),
-            added_mwh=np.zeros(len(self.bus)),
+            kept=kept,
+            added_mwh=(1 - kept) * self.least_mwh,  # the minimum charge is not lost
             in_mwh_mw=self.stored_mwh(step_h, 0.0),
             out_mwh_mw=-self.stored_mwh(0.0, step_h),
         )

@@ -221,6 +221,7 @@ class _Writer:
             max_hours=(stores.energy_mwh - stores.least_mwh) / size,
             efficiency_store=stores.charge_efficiency,
             efficiency_dispatch=stores.discharge_efficiency,
+            standing_loss=stores.standing_loss_h,
             marginal_cost=stores.cost_usd_mwh * (1 + 1 / round_trip),
             state_of_charge_initial=stores.initial_soc_mwh - stores.least_mwh,
             state_of_charge=mw["soc"] - stores.least_mwh,

@@ -41,12 +41,12 @@ READ = {
     ),
     "StorageUnit": (
         *("active", "bus", *_CAPACITY, "p_min_pu", "p_max_pu", "max_hours", "marginal_cost"),
-        *("efficiency_store", "efficiency_dispatch"),
+        *("efficiency_store", "efficiency_dispatch", "standing_loss"),
         *("state_of_charge_initial", "cyclic_state_of_charge", "state_of_charge_set"),
     ),
     "Store": (
         *("active", "bus", "e_nom", "e_nom_extendable", "e_min_pu", "e_max_pu"),
-        *("e_initial", "e_cyclic"),
+        *("e_initial", "e_cyclic", "standing_loss"),
     ),
 }
 

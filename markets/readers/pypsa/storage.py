@@ -112,6 +112,8 @@ def _device(
         row.note("Cyclic storage starts half full")
     elif discharging.most_mw > 0 and first_mwh > least_mwh and charging.most_mw == 0:
         row.refuse("a charge to draw down, and no way to charge")  # the ISO would never use it
+    if least_mwh and row["standing_loss"]:
+        row.refuse("a standing_loss together with an e_min_pu")
     if power_mw and most_mwh and not round_trip:
         row.refuse("an efficiency of 0")
     if charging.cost_usd_mwh != discharging.cost_usd_mwh:
@@ -130,4 +132,5 @@ def _device(
         charge_share=charging.most_mw / power_mw if power_mw else 1.0,
         discharge_share=discharging.most_mw / power_mw if power_mw else 1.0,
         min_soc_mwh=least_mwh,
+        standing_loss_h=row["standing_loss"],
     )
