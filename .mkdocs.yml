@@ -47,6 +47,7 @@ nav:
       - Add outages, fuel prices and N-1: real-year.md
       - Choose a strategy: strategies.md
       - Write your own strategy: own-strategy.md
+      - Add a market rule: rules.md
       - Read the report: report.md
       - Work with the results: results.md
       - Work from Python: python.md

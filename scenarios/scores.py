@@ -36,7 +36,18 @@ def score(
     persistence: ArrayLike | None = None,
     band: float = 0.9,
 ) -> Scores:
-    """All scores of a run of days. `observed` and `persistence` are (days, hours, farms)."""
+    """All scores of a run of days.
+
+    Args:
+        days: The scenarios of each day.
+        observed: What came, (days, hours, farms).
+        persistence: A plain forecast to beat, of the same shape.
+        band: The probability of the interval whose coverage is scored.
+
+    Example:
+        >>> drawn = ScenarioSet(np.random.default_rng(1).uniform(0, 100, (50, 24, 1)))
+        >>> scores = score([drawn], observed=np.full((1, 24, 1), 40.0))
+    """
     truth = _observed_days(days, observed)
     pairs = list(zip(days, truth, strict=True))
     return Scores(

@@ -110,8 +110,21 @@ def commit_day(
 ) -> CommittedDay:
     """Commit one day of a case, from its initial state, or the whole of a PGLib-UC `.json` file.
 
-    With `monte_carlo`, the schedule is then tested on fresh draws of wind, and of load with a
-    standard deviation of `load_error` times its forecast.
+    Args:
+        case: A case, its name or its path.
+        method: How the commitment allows for uncertain wind.
+        day: Counted from 0.
+        settings: The gap, the time limit and the solver.
+        wind: How scenarios are drawn, for the methods that need them.
+        seed: Of those scenarios.
+        storage: False leaves the case's devices out.
+        lost_load_usd_mwh: The price of load that is not served.
+        spillage_usd_mwh: The price of wind that is not used.
+        monte_carlo: If given, the schedule is then tested on fresh draws of wind and load.
+        load_error: The standard deviation of load in those draws, as a share of its forecast.
+
+    Example:
+        >>> committed = commit_day("case", day=0)
     """
     settings = settings or CommitmentSettings()
     if not isinstance(case, Case) and Path(case).suffix.casefold() == ".json":

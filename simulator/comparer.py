@@ -94,12 +94,26 @@ def compare(
 ) -> Comparison:
     """Simulate the configured days with every storage owner following each strategy in turn.
 
-    Each run gets a results folder inside `out`. `workers` defaults to the free cores, and 1 stays
-    in this process. `market_power` measures it in the runs in which storage is a price-maker.
-    `progress` is told the days done and the days in all.
-
     If a run fails, the others go on, and get their tables and their page. Its error is raised after
     that, and holds the comparison of the others as `error.comparison`.
+
+    Args:
+        config: What all the runs share. None is the default year.
+        out: The comparison's folder. Each run gets a results folder inside it.
+        strategies: Names of built-in strategies, or `file.py:Class`.
+        workers: Processes. The default is one for each free core, and 1 stays in this process.
+        resume: Go on with the work that `out` holds.
+        overwrite: Replace what `out` holds.
+        report: Write `report.html`.
+        market_power: Measure it in the runs in which storage is a price-maker.
+        case: Takes the place of the configured case.
+        thermal_strategies: Your own, by owner.
+        rules: Market rules of your own, by name.
+        progress: Is told the days done and the days in all.
+
+    Example:
+        >>> config = Config(case="case", days=2)
+        >>> both = compare(config, "comparison", strategies=["none", "competitive"], workers=1)
     """
     if config is not None and not isinstance(config, Config):
         raise InputError(f"Expected a Config, not {config!r}. For a file, use Config.from_file.")

@@ -36,8 +36,22 @@ def run(
 ) -> Results:
     """Simulate the configured days, and store them in `out` as they pass.
 
-    `out` defaults to the first free one of `results`, `results-2`, and so on. `case` takes the
-    place of the configured case. `progress` is told the days done and the days in all.
+    Args:
+        config: None is the default year.
+        out: The results folder. The default is the first free one of `results`, `results-2`, ...
+        resume: Go on with the work that `out` holds.
+        overwrite: Replace what `out` holds.
+        report: Write `report.html`.
+        case: Takes the place of the configured case.
+        storage_strategies: Your own, by owner.
+        thermal_strategies: Your own, by owner.
+        rules: Market rules of your own, by name.
+        progress: Is told the days done and the days in all.
+
+    Example:
+        >>> results = run(Config(days=2, storage={"strategy": "competitive"}), "two-days")
+        >>> results.summary["days"]
+        2
     """
     folder = user_path(out) if out is not None else _default_folder(resume or overwrite)
     if resume and isinstance(config, Config | None):

@@ -29,7 +29,17 @@ _PHYSICAL = (Renewables, Demand, Devices, Transmission, SharedConnections)
 def check_schedule(
     problem: Problem, schedule: Schedule, settings: CommitmentSettings | None = None
 ) -> None:
-    """Raise `AuditError` unless the schedule is feasible and costs what it says."""
+    """Raise `AuditError` unless the schedule is feasible and costs what it says.
+
+    Args:
+        problem: The day that was committed.
+        schedule: Its commitment and dispatch.
+        settings: Those under which it was made.
+
+    Example:
+        >>> problem = Problem.for_day(load_case("case"))
+        >>> check_schedule(problem, commit(problem))
+    """
     settings = settings or CommitmentSettings()
     startup_usd, no_load_usd = check_switching(problem, schedule.on)
     _within("the start-up costs", schedule.startup_usd, startup_usd, startup_usd)

@@ -75,8 +75,19 @@ def assess(
 ) -> Assessment:
     """Dispatch the schedule for each equally likely draw in turn, until the settings say stop.
 
-    `wind_mw` is (draws, hours, farms). `load_factor`, (draws, hours), multiplies every positive
-    load. Each trial knows its whole day, holds no reserve, and stops no unit early.
+    Each trial knows its whole day, holds no reserve, and stops no unit early.
+
+    Args:
+        problem: The day that was committed.
+        schedule: Its commitment.
+        wind_mw: (draws, hours, farms).
+        load_factor: (draws, hours). It multiplies every positive load.
+        settings: When to stop.
+
+    Example:
+        >>> problem = Problem.for_day(load_case("case"))
+        >>> calm_mw = np.zeros((2, 24, 1))
+        >>> tested = assess(problem, commit(problem), calm_mw)
     """
     settings = settings or MonteCarloSettings()
     factors = np.ones((len(wind_mw), problem.hours)) if load_factor is None else load_factor

@@ -68,7 +68,14 @@ class _Instance(_Record):
 
 
 def read_pglib_uc(path: str | PathLike[str]) -> Problem:
-    """The problem of a PGLib-UC JSON file: one bus, its own reserve and ramp rules, no slacks."""
+    """The problem of a PGLib-UC JSON file: one bus, its own reserve and ramp rules, no slacks.
+
+    Args:
+        path: The file.
+
+    Example:
+        >>> schedule = commit(read_pglib_uc("2020-01-27.json"))  # doctest: +SKIP
+    """
     try:
         return _problem(_Instance.model_validate_json(Path(path).read_text("utf-8-sig")))
     except ValidationError as error:

@@ -248,7 +248,16 @@ def _places(storage: Sequence[Storage], assets: Assets) -> Ints:
 def wind_bounds(
     scenarios_mw: Floats, level: float, probabilities: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """Each farm's and hour's central interval of probability `level`, from (scenarios, ...)."""
+    """The lower and upper end of each farm's and hour's central interval.
+
+    Args:
+        scenarios_mw: (scenarios, hours, farms).
+        level: The probability that the interval holds.
+        probabilities: Of the scenarios. By default they are equally likely.
+
+    Example:
+        >>> low_mw, high_mw = wind_bounds(np.arange(100.0).reshape(100, 1, 1), level=0.9)
+    """
     if not scenarios_mw.size:
         return scenarios_mw[0], scenarios_mw[0]
     # Both ends are counted inward from their own side, so that ties fall symmetrically.

@@ -20,7 +20,17 @@ from markets.errors import InputError
 def commit(
     problem: Problem, method: Method = "deterministic", settings: CommitmentSettings | None = None
 ) -> Schedule:
-    """The cheapest schedule by this method, within the gap or the time limit, once checked."""
+    """The cheapest schedule by this method, within the gap or the time limit, once checked.
+
+    Args:
+        problem: The day to commit.
+        method: How the commitment allows for uncertain wind.
+        settings: The gap, the time limit and the solver.
+
+    Example:
+        >>> problem = Problem.for_day(load_case("case"))
+        >>> schedule = commit(problem, "deterministic")
+    """
     if method not in get_args(Method):
         raise InputError(f"No method is named '{method}'. Choose: {', '.join(get_args(Method))}.")
     settings = settings or CommitmentSettings()

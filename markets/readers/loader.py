@@ -32,11 +32,19 @@ def load_case(
     stamps_at: Edge | None = None,
     susceptance: Susceptance = "matpower",
 ) -> Case:
-    """A built-in case by name, a case folder, one in the RTS-GMLC layout, a `.m` file, or a
-    PyPSA network as a `.nc` file or a CSV folder.
+    """Read a case, in any of the formats that gridbid knows.
 
-    `timezone`, `date_order` and `stamps_at` are for a case folder's time stamps, and override its
-    `case.toml`. `susceptance` is for MATPOWER files. A `Path` is never taken for a built-in name.
+    Args:
+        source: The name of a built-in case, a case folder, one in the RTS-GMLC layout, a `.m` file,
+            or a PyPSA network as a `.nc` file or a CSV folder. A `Path` is never taken for a name.
+        timezone: Of a case folder's time stamps. This and the next two override its `case.toml`.
+        date_order: Whether its dates put the day or the month first.
+        stamps_at: Whether a stamp marks the start or the end of its step.
+        susceptance: How a MATPOWER file's branches are turned into reactances.
+
+    Example:
+        >>> len(load_case("rts24").grid.buses)
+        24
     """
     if source == "rts24":
         return rts.rts24()

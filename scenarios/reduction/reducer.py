@@ -50,13 +50,25 @@ def reduce(
     lazy: bool = True,
     seed: int | np.random.Generator = 0,
 ) -> Reduction:
-    """Keep `keep` scenarios, or all if there are no more.
+    """Choose a few scenarios to stand for many.
 
     `submodular` maximises the summed similarity of all scenarios to their nearest kept one (3.33).
-    Similarity falls by a factor of e over the distance `width`, by default the root mean square
-    distance between scenarios. With a `penalty`, the beta of (3.35), it stops at the first scenario
-    that gains no more than that; with no `keep` the penalty is 1. `importance` needs each one's
-    `cost`. `lazy=False` makes `submodular` and `forward` renew every gain at every step.
+
+    Args:
+        scenarios: A set, or an array of (scenarios, hours, farms).
+        keep: How many to keep. All are kept if there are no more.
+        method: How to choose them.
+        cost: Of each scenario, which `importance` needs.
+        width: The distance over which similarity falls by a factor of e. The default is the root
+            mean square distance between scenarios.
+        penalty: The beta of (3.35): `submodular` stops at the first scenario that gains no more
+            than this. With no `keep` it is 1.
+        lazy: False makes `submodular` and `forward` renew every gain at every step.
+        seed: For the methods that draw at random.
+
+    Example:
+        >>> drawn = ScenarioSet(np.random.default_rng(1).uniform(0, 100, (50, 24, 1)))
+        >>> reduction = reduce(drawn, keep=5)
     """
     full = scenarios if isinstance(scenarios, ScenarioSet) else ScenarioSet(scenarios)
     _check_options(method, keep, cost, width, penalty)
@@ -82,7 +94,15 @@ def reduce(
 
 
 def shortfall_cost(scenarios: ScenarioSet) -> Floats:
-    """A stand-in for operating cost: 1 for the windiest scenario, rising to 2 for the calmest."""
+    """A stand-in for operating cost: 1 for the windiest scenario, rising to 2 for the calmest.
+
+    Args:
+        scenarios: Of wind.
+
+    Example:
+        >>> drawn = ScenarioSet(np.random.default_rng(1).uniform(0, 100, (50, 24, 1)))
+        >>> reduction = reduce(drawn, 5, "importance", cost=shortfall_cost(drawn))
+    """
     totals = scenarios.values.reshape(len(scenarios), -1).sum(axis=1)
     cost: Floats = 1 + (totals.max() - totals) / (np.ptp(totals) or 1.0)
     return cost

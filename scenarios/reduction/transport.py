@@ -16,6 +16,15 @@ def transport_distance(one: ScenarioSet, other: ScenarioSet) -> float:
 
     Exact, by successive shortest paths among the members of the smaller set. As a linear program,
     10,000 scenarios onto 100 take minutes. POT solves that as fast, but in twice the memory.
+
+    Args:
+        one: A set of scenarios.
+        other: Another, over the same hours and farms.
+
+    Example:
+        >>> drawn = ScenarioSet(np.random.default_rng(1).uniform(0, 100, (50, 24, 1)))
+        >>> round(transport_distance(drawn, drawn), 3)
+        0.0
     """
     from scipy.spatial.distance import cdist
 

@@ -31,6 +31,12 @@ def battery_figures(results: Results | str | Path) -> pd.DataFrame:
     `profit_usd_kw_year` is the adjusted one, since the initial charge can be sold only once.
     `foresight_usd` is the cash that it could have earned at the same prices, had it known them all
     and ended with the same charge. `share_of_foresight` compares the two, both adjusted.
+
+    Args:
+        results: A run, or its folder.
+
+    Example:
+        >>> earned = battery_figures("results").profit_usd_kw_year
     """
     results = opened(results)
     assets = Assets(results.case)

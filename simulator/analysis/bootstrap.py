@@ -20,6 +20,16 @@ def paired_interval(
     Whole weeks are drawn with replacement, the same ones from both series, because weather and
     stored energy tie a day to the next. Days left over lengthen the first weeks. With fewer than
     four weeks, both ends are NaN.
+
+    Args:
+        daily_a: A figure for each day of one run.
+        daily_b: The same for the other run.
+        level: The interval's confidence.
+        seed: Of the draws.
+
+    Example:
+        >>> paired_interval([3.0] * 28, [1.0] * 28)
+        (56.0, 56.0, 56.0)
     """
     a, b = np.asarray(daily_a, dtype=float), np.asarray(daily_b, dtype=float)
     if a.ndim != 1 or a.shape != b.shape:

@@ -75,7 +75,14 @@ def run_names(folder: Path) -> list[str]:
 
 
 def load_comparison(folder: str | Path) -> "Comparison":
-    """Open a finished comparison. A run that failed is left out, and named in `failed`."""
+    """Open a finished comparison. A run that failed is left out, and named in `failed`.
+
+    Args:
+        folder: The one that `compare` wrote.
+
+    Example:
+        >>> comparison = load_comparison("comparison")
+    """
     folder, runs, failed = user_path(folder), {}, {}
     names, causes = run_names(folder), read_json(folder / COMPARISON).get("failed", {})
     if not isinstance(causes, dict):

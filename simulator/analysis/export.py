@@ -27,7 +27,15 @@ def export_csv(
 ) -> list[Path]:
     """Write the summary and each table of a run as `NAME.csv`, by default into its folder `csv`.
 
-    With `time`, each table that has days begins with a column of time stamps.
+    Args:
+        results: A run, or its folder.
+        out: The folder to write into.
+        tables: The names of those to write. The default is all.
+        overwrite: Replace files that are there.
+        time: Begin each table that has days with a column of time stamps.
+
+    Example:
+        >>> paths = export_csv("results", "tables", tables=["prices"])
     """
     results = opened(results)
     start = first_moment(results.case.start) if time else None

@@ -237,8 +237,12 @@ def market_power(
 ) -> MarketPower:
     """Measure every owner's market power on every stored day, unless that has been done.
 
-    The measures are kept in the folder `market_power` of the results. `progress` is told the days
-    done and the days in all.
+    Args:
+        results: A run, or its folder. The measures are kept in its folder `market_power`.
+        progress: Is told the days done and the days in all.
+
+    Example:
+        >>> measures = market_power("results")
     """
     results = opened(results)
     folder = results.folder / FOLDER

@@ -30,7 +30,17 @@ _BREAKER_SCALE = 100  # over any real flow, as the angle across an open line can
 def export_pypsa(
     results: Results | str | Path, out: str | Path, *, overwrite: bool = False
 ) -> Path:
-    """Write a netCDF file that PyPSA opens with its statistics and plots."""
+    """Write a netCDF file that PyPSA opens with its statistics and plots.
+
+    Args:
+        results: A run, or its folder.
+        out: The file to write.
+        overwrite: Replace it if it is there.
+
+    Example:
+        >>> export_pypsa("results", "results.nc").name
+        'results.nc'
+    """
     results, path = opened(results), user_path(out)
     if path.suffix != ".nc":
         raise InputError(f"{path} should end in .nc, since PyPSA reads a file by its ending.")

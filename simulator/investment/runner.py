@@ -41,11 +41,23 @@ def invest(
     progress: Callable[[int, int], None] | None = None,
     screening: Callable[[int, int], None] | None = None,
 ) -> Investment:
-    """Value a new owner's device of each size, "100x4" or (MW, hours), at each bus.
+    """Value a new owner's device of each size at each bus.
 
-    With `entry`, the best is built and the question asked again, until the next does not pay.
-    `progress` is told the days simulated, and about how many there will be. `screening` is told
-    the same of the candidates.
+    Args:
+        config: The market to enter, with the costs in `investment`. None is the default year.
+        out: The appraisal's folder.
+        sizes: Such as "100x4,50x2", or pairs of MW and hours.
+        buses: Where it may stand. The default is anywhere.
+        entry: Build the best and ask again, until the next does not pay.
+        workers: Processes. The default is one for each free core, and 1 stays in this process.
+        resume: Go on with the work that `out` holds.
+        overwrite: Replace what `out` holds.
+        report: Write `report.html`.
+        progress: Is told the days simulated, and about how many there will be.
+        screening: Is told the same of the candidates.
+
+    Example:
+        >>> answer = invest(Config(case="case", days=2), "site", "10x2", workers=1)
     """
     check_options(workers, None, resume, overwrite)
     if config is not None and not isinstance(config, Config):

@@ -16,7 +16,16 @@ from simulator.results.stream import Walk, opened
 
 
 def day_prices(results: Source, day: int, bus: str | None = None) -> Figure:
-    """The price in each market at a bus, or weighted by load, over the span of all buses."""
+    """The price in each market at a bus, or weighted by load, over the span of all buses.
+
+    Args:
+        results: A run, or its folder.
+        day: Counted from 0.
+        bus: Its name.
+
+    Example:
+        >>> day_prices("results", day=1).savefig("day_prices.png")
+    """
     results = opened(results)
     settlement, buses = results.settlement(day), results.case.grid.buses
     column = None if bus is None else place(bus, buses, "bus")
@@ -41,7 +50,17 @@ def day_prices(results: Source, day: int, bus: str | None = None) -> Figure:
 def day_storage(
     results: Source, day: int, device: str | None = None, market: str = "day-ahead"
 ) -> Figure:
-    """A device's orders, the ISO's cuts, its awards and its charge. Default: the first device."""
+    """A device's orders, the ISO's cuts, its awards and its charge. Default: the first device.
+
+    Args:
+        results: A run, or its folder.
+        day: Counted from 0.
+        device: Its name.
+        market: "day-ahead" or "real-time".
+
+    Example:
+        >>> day_storage("results", day=1).savefig("day_storage.png")
+    """
     cleared = _clearing(results, day, market)
     devices = cleared.market.assets.storage
     if not devices:
@@ -68,7 +87,16 @@ def day_storage(
 
 
 def day_supply(results: Source, day: int, market: str = "day-ahead") -> Figure:
-    """Supply by kind against the load. Storage is below zero while it charges."""
+    """Supply by kind against the load. Storage is below zero while it charges.
+
+    Args:
+        results: A run, or its folder.
+        day: Counted from 0.
+        market: "day-ahead" or "real-time".
+
+    Example:
+        >>> day_supply("results", day=1).savefig("day_supply.png")
+    """
     cleared = _clearing(results, day, market)
     figure, axes = _day_sheet(f"Supply and load on day {day}, {market}", "MW")
     supply, top = supply_mw(cleared), np.zeros(cleared.market.steps)
@@ -87,7 +115,15 @@ def day_supply(results: Source, day: int, market: str = "day-ahead") -> Figure:
 
 
 def day_wind(results: Source, day: int) -> Figure:
-    """Tomorrow's wind as the bidders saw it on a day: the fan, and the kept scenarios."""
+    """Tomorrow's wind as the bidders saw it on a day: the fan, and the kept scenarios.
+
+    Args:
+        results: A run, or its folder.
+        day: Counted from 0.
+
+    Example:
+        >>> day_wind("results", day=0).savefig("day_wind.png")
+    """
     results = opened(results)
     if not len(results.table("scenarios", day)) or not (wind := wind_view(Walk(results), day)):
         raise InputError(f"No wind scenarios were drawn on day {day}: nobody looked ahead.")

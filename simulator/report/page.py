@@ -24,7 +24,15 @@ _SCRIPTS = ("charts", "network", "run", "operation", "comparison", "day", "why",
 
 
 def write_report(folder: str | Path | Results) -> Path:
-    """Write `report.html` into the folder of a run or of a comparison, and return its path."""
+    """Write `report.html` into the folder of a run or of a comparison, and return its path.
+
+    Args:
+        folder: That folder, or a run.
+
+    Example:
+        >>> write_report("results").name
+        'report.html'
+    """
     source, folder = folder, folder.folder if isinstance(folder, Results) else Path(folder)
     comparison = load_comparison(folder) if (folder / COMPARISON).exists() else None
     runs = comparison.runs if comparison else {"": opened(source)}

@@ -37,7 +37,14 @@ def _runs(source: Source | Comparison) -> dict[str, Results]:
 
 
 def network(results: Source) -> Figure:
-    """Buses by their mean day-ahead price, and lines by their hours of congestion."""
+    """Buses by their mean day-ahead price, and lines by their hours of congestion.
+
+    Args:
+        results: A run, or its folder.
+
+    Example:
+        >>> network("results").savefig("network.png")
+    """
     survey = _survey(results := opened(results))
     grid, hours = survey.assets.grid, survey.binding_hours
     figure, axes = sheet("Mean day-ahead price and congestion", height_in=5.2)
@@ -75,7 +82,15 @@ def network(results: Source) -> Figure:
 
 
 def heat_map(results: Source, market: str = "day-ahead") -> Figure:
-    """The load-weighted price by day and hour. Spikes take the end colours."""
+    """The load-weighted price by day and hour. Spikes take the end colours.
+
+    Args:
+        results: A run, or its folder.
+        market: "day-ahead" or "real-time".
+
+    Example:
+        >>> heat_map("results").savefig("heat_map.png")
+    """
     results = opened(results)
     prices, least, most = _survey(results).heat(market_place(results, market))
     figure, axes = sheet(f"{market.capitalize()} price, weighted by load", "Day", "Hour")
@@ -90,7 +105,14 @@ def heat_map(results: Source, market: str = "day-ahead") -> Figure:
 
 
 def duration(results: Source | Comparison) -> Figure:
-    """Price duration curves of each market of a run, or of each run of a comparison."""
+    """Price duration curves of each market of a run, or of each run of a comparison.
+
+    Args:
+        results: A run, its folder, or a comparison.
+
+    Example:
+        >>> duration("results").savefig("duration.png")
+    """
     figure, axes = sheet("Price duration curves", "Hours with at least this price, %", "$/MWh")
     curves = {}
     for name, run in _runs(results).items():
@@ -111,6 +133,13 @@ def profit(results: Source | Comparison, kind: str | None = None) -> Figure:
     """Cumulative cash profit by owner of a kind, storage unless there is none.
 
     For a comparison, it is that of all those owners together, in each run.
+
+    Args:
+        results: A run, its folder, or a comparison.
+        kind: Of owner, such as "thermal" or "wind".
+
+    Example:
+        >>> profit("results").savefig("profit.png")
     """
     figure, axes = sheet("", "Day", "$")
     for name, run in _runs(results).items():
@@ -128,7 +157,14 @@ def profit(results: Source | Comparison, kind: str | None = None) -> Figure:
 
 
 def multipliers(results: Source) -> Figure:
-    """Thermal offers over true cost by day, as a mean weighted by capacity."""
+    """Thermal offers over true cost by day, as a mean weighted by capacity.
+
+    Args:
+        results: A run, or its folder.
+
+    Example:
+        >>> multipliers("results").savefig("multipliers.png")
+    """
     results = opened(results)
     if not results.case.generators:
         raise InputError("These results have no generators.")

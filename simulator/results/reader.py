@@ -36,7 +36,15 @@ MANIFEST, SUMMARY, CHECKPOINT, CASE = "manifest.json", "summary.json", "checkpoi
 
 
 def load_results(folder: str | Path) -> "Results":
-    """Open the finished days of a run."""
+    """Open the finished days of a run.
+
+    Args:
+        folder: The one that `run` wrote, in this release or an earlier one.
+
+    Example:
+        >>> load_results("results").summary["days"]
+        2
+    """
     results = Results(user_path(folder))
     stored = results._open()
     for name in results.tables:  # one that was deleted whole is refused only if it is asked for

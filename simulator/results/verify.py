@@ -22,7 +22,21 @@ _MOST_FAULTS = 10
 
 
 def audit_results(folder: str | Path) -> int:
-    """The number of days checked. Raises an `AuditError` that lists what is wrong."""
+    """Check every stored day again, from the tables alone.
+
+    Args:
+        folder: That of a run.
+
+    Returns:
+        The number of days checked.
+
+    Raises:
+        AuditError: It lists what is wrong.
+
+    Example:
+        >>> audit_results("results")
+        2
+    """
     read_manifest(user_path(folder))  # a folder that holds no run is bad input, not a failed audit
     faults: list[str] = []
     try:

@@ -44,11 +44,28 @@ def sweep(
 ) -> SweepResults:
     """Run each of `points` with each combination of `grid`, into the folder `out`.
 
-    `config` is a configuration or a sweep file, and `settings` change it for every point. Each
-    runs `replications` times, under other seeds and weather. `keep` is "all", "summary", or names
-    of tables. One worker is this process; the default is one for each core. A point that fails does
-    not raise: see `failed` of the result. `progress` is told the runs done and the runs in all,
-    and before that `checking` is told the same of the points that have been checked.
+    A point that fails does not raise: see `failed` of the result.
+
+    Args:
+        config: A configuration, or a sweep file.
+        out: The sweep's folder.
+        grid: The values to try, by dotted key.
+        points: Settings that go together.
+        settings: Changes to `config` for every point.
+        replications: How often each point runs, under other seeds and weather.
+        keep: "all", "summary", or names of tables.
+        workers: Processes. The default is one for each free core, and 1 stays in this process.
+        scheduler: The address of a Dask cluster, to use in their place.
+        resume: Go on with the work that `out` holds.
+        overwrite: Replace what `out` holds.
+        report: Write `report.html`.
+        progress: Is told the runs done and the runs in all.
+        checking: Is told the same, before that, of the points that have been checked.
+
+    Example:
+        >>> grid = {"market.ramp_scale": [1, 2]}
+        >>> len(sweep(Config(case="case", days=1), "ramps", grid, workers=1).table)
+        2
     """
     check_options(workers, scheduler, resume, overwrite)
     tables = _tables(keep)

@@ -29,12 +29,31 @@ def plan_exact(problem: BiddingProblem, settings: ExactSettings, start: Plan | N
     Shared bids cannot in general carry out `start`, whose schedule differs by scenario. The floor
     is then its schedule for today, followed in every scenario by the best one of its schedules for
     tomorrow. Objective and bound are those of the shared problem, and may lie below `start`'s.
+
+    Args:
+        problem: An owner's day, with or without scenarios of tomorrow.
+        settings: The solver, its limits and the form of the program.
+        start: A plan to begin from, such as the fast engine's.
+
+    Example:
+        >>> problem = load_results("results").bidding_problem(day=0, owner="storage")
+        >>> plan = plan_exact(problem, ExactSettings(), start=plan_fast(problem))
     """
     return prove(problem, settings, start).plan
 
 
 def prove(problem: BiddingProblem, settings: ExactSettings, start: Plan | None = None) -> Proof:
-    """`plan_exact`, and which program gave the bound."""
+    """`plan_exact`, and which program gave the bound.
+
+    Args:
+        problem: An owner's day, with or without scenarios of tomorrow.
+        settings: The solver, its limits and the form of the program.
+        start: A plan to begin from, such as the fast engine's.
+
+    Example:
+        >>> problem = load_results("results").bidding_problem(day=0, owner="storage")
+        >>> proof = prove(problem, ExactSettings())
+    """
     from agents.bidding.exact.bilevel import Bilevel  # Pyomo is slow to import
 
     scorer, shared = _Scorer(problem), settings.shares_bids(problem)

@@ -98,6 +98,16 @@ def has_large_steps(market: Market) -> bool:
 
 
 def plan_fast(problem: BiddingProblem, search: Thoroughness = "standard") -> Plan:
+    """A price-maker's plan, by a heuristic search that proves nothing.
+
+    Args:
+        problem: An owner's day, with or without scenarios of tomorrow.
+        search: "quick", "standard" or "thorough".
+
+    Example:
+        >>> problem = load_results("results").bidding_problem(day=0, owner="storage")
+        >>> plan = plan_fast(problem, "thorough")
+    """
     standard = _STANDARD_ON_LARGE_STEPS if has_large_steps(problem.today) else _STANDARD
     effort = {"quick": _QUICK, "standard": standard, "thorough": _THOROUGH}[search]
     if problem.tomorrow:

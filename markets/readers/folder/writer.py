@@ -47,7 +47,15 @@ _RARE: dict[str, Record] = {
 
 
 def write_case(case: Case, folder: str | Path) -> None:
-    """Write the case into `folder`, which may exist but must hold no file of a case."""
+    """Write a case as a folder of CSV files, which `load_case` reads back.
+
+    Args:
+        case: Any case.
+        folder: It may exist, but must hold no file of a case.
+
+    Example:
+        >>> write_case(load_case("case"), "copy")
+    """
     folder = user_path(folder)
     check_case(case)
     case = aligned(case)
