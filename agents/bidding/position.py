@@ -5,6 +5,7 @@ plant's output, and each reserve's award to each device. A plant's entry is what
 market takes less where the price falls to the plant's cost.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +25,7 @@ class Position:
     def __init__(
         self, market: Market, dispatched: Staircase, devices: Ints, plants: Ints, reserves: bool
     ) -> None:
-        self.market, self.dispatched = market.matrix(), dispatched
+        self.of_market, self.market, self.dispatched = market, market.matrix(), dispatched
         idle, at = self.market, dispatched.at
         self.devices = slice(0, len(devices))
         self.plants = slice(len(devices), len(devices) + len(plants))
@@ -50,6 +51,17 @@ class Position:
         self.tie_usd[self.columns] = TIE_USD
         self.tie_usd[self.charging] = self.tie_usd[spans[1]] = -TIE_USD
 
+    def under(self, market: Market) -> "Position":
+        """The same in a market that differs only in its weather, which moves no device's limit."""
+        twin, idle = copy(self), market.matrix()
+        vars(twin).pop("physics", None)
+        twin.of_market, twin.market, twin.dispatched = market, idle, self.dispatched.copy()
+        for name in ("cost", "lower", "upper", "row_lower", "row_upper"):
+            new, old = getattr(idle, name), getattr(self.market, name)
+            np.copyto(getattr(twin.dispatched, name), new, where=new != old)
+        twin.most_mw = twin.dispatched.upper[self.columns]
+        return twin
+
     def of(self, x: Floats) -> Floats:
         """The position in these values of the columns."""
         mw = x[self.columns]
@@ -72,7 +84,7 @@ class Position:
         """What each MW of the position earns in that program, beyond a plant's own cost."""
         return np.asarray(np.maximum(solution.worth[self.columns] - self.offered_usd, self.floor))
 
-    @property
+    @cached_property
     def priced(self) -> tuple[Where, Ints]:
         """The columns that earn or cost the owner something, and the flat entry of the position
         to which each adds. One that adds to none gets the entry past the last."""

@@ -12,6 +12,8 @@ from markets.core.market import Market
 from markets.core.risk import Risk
 from markets.lp.staircase import FIRST, Staircase
 
+ESTIMATE = "estimate"  # the status of a heuristic plan whose value of tomorrow is only estimated
+
 
 @dataclass(frozen=True, eq=False)
 class BiddingProblem:
@@ -64,8 +66,10 @@ class BiddingProblem:
             lp.row_lower[opening], lp.row_upper[opening] = -np.inf, np.inf
         return lp
 
-    def position(self, market: Market) -> Position:
-        """What the owner trades in one of the markets."""
+    def position(self, market: Market, like: Position | None = None) -> Position:
+        """What the owner trades in one of the markets. `like` is that in another, to save work."""
+        if like and like.of_market.differs_only_in_weather(market):
+            return like.under(market)
         return Position(market, self.matrix(market), self.devices, self.plants, self.reserves)
 
     def plan(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from agents.bidding.ordering import Ordering
-from agents.bidding.problem import Plan
+from agents.bidding.problem import ESTIMATE, Plan
 from agents.information.beliefs import Beliefs
 from agents.settings import StorageOwnerSettings
 from markets.arrays import Floats
@@ -55,5 +55,5 @@ def within_the_rule(
         net_mw=best[0][:, own],
         profit_usd=float(best_usd),
         objective_usd=plan.objective_usd - lost_usd,
-        status="heuristic",
+        status=ESTIMATE if plan.status == ESTIMATE else "heuristic",
     )

@@ -174,8 +174,9 @@ class StorageObservation(Observation):
     def solve(self, problem: BiddingProblem) -> Plan:
         """A price-maker's plan, by the owner's `engine` and `search`."""
         settings = self.settings
-        plan = plan_fast(problem, settings.search)
-        return plan_exact(problem, settings.exact, plan) if settings.engine == "exact" else plan
+        if settings.engine == "exact":
+            return plan_exact(problem, settings.exact, plan_fast(problem, settings.search))
+        return plan_fast(problem, settings.search, estimate=True)
 
     def orders_for(self, problem: BiddingProblem, plan: Plan) -> Orders:
         """A price-maker's orders for its plan.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -164,6 +164,10 @@ class Market:
 
     def with_weather(self, available_mw: Floats) -> "Market":
         return replace(self, available_mw=self.in_service_mw(available_mw))
+
+    def differs_only_in_weather(self, other: "Market") -> bool:
+        names = (each.name for each in fields(self) if each.name != "available_mw")
+        return all(getattr(self, name) is getattr(other, name) for name in names)
 
     @property
     def renewable_offer_mw(self) -> Floats:

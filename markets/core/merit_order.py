@@ -7,7 +7,7 @@ from markets.core.congested_start import is_congested, start_by_steps
 from markets.lp.program import Program
 from markets.lp.staircase import FIRST, Staircase
 
-_BAND = 0.4  # ramps and congestion move the margin by up to about this share of the load
+_BAND = 0.6  # ramps and congestion move the margin by up to about this share of the load
 
 
 def start_program(lp: Staircase, likely: Bools | bool = False) -> Program:

@@ -83,6 +83,10 @@ class Program:
         shifted = (value - self._rest_activity[where]).ravel()
         self.highs.set_row_bounds(self._row[where].ravel(), shifted, shifted)
 
+    def can_adopt(self, lp: Staircase) -> bool:
+        alike = lp.at is self.at and lp.cost.shape == self.lp.cost.shape
+        return alike and lp.pair_limits is None and self.lp.pair_limits is None
+
     def adopt(self, lp: Staircase) -> None:
         """Take the costs and bounds of another program of this layout, and keep the basis."""
         old = self.lp

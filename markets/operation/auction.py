@@ -11,6 +11,7 @@ from markets.core.charge_limits import ChargeLimits
 from markets.core.checks import SIGN_USD_MWH
 from markets.core.clearing import Clearing, read_clearing
 from markets.core.market import Market
+from markets.core.merit_order import start_program
 from markets.core.offers import Offers
 from markets.core.orders import Orders
 from markets.lp.program import Program
@@ -37,6 +38,7 @@ class Auction:
     could not be delivered. Each outlook values the midnight charge of the devices that it names.
     A device that would run both ways at once has its direction searched. It is only rounded if
     `quick`, or if the device is tracked just because its orders were beyond its charge.
+    `start` is the program of a like market, which it takes over if it can.
     """
 
     def __init__(
@@ -45,13 +47,14 @@ class Auction:
         limits: ChargeLimits,
         outlooks: Sequence[Outlook] = (),
         quick: bool = False,
+        start: Program | None = None,
     ) -> None:
         overlapping = (market.orders.buy_usd_mwh > market.orders.sell_usd_mwh).any(axis=0)
         self._searched = (limits.tracked | overlapping) & (not quick)
         self.interventions: list[Intervention] = []
         self._rule = TieRule(np.array([d for each in outlooks for d in each.devices], np.intp))
         stores, submitted, dispatched = market.assets.stores, market.orders, limits.tracked
-        self._program, cleared = self._clear(market, limits, outlooks)
+        self.program, cleared = self._clear(market, limits, outlooks, start)
         first = cleared
         while True:
             if len(devices := np.flatnonzero(cleared.undeliverable & ~limits.tracked)):
@@ -61,16 +64,25 @@ class Auction:
                 market = replace(market, orders=orders)
             else:
                 break
-            self._program, cleared = self._clear(market, limits, outlooks)
+            self.program, cleared = self._clear(market, limits, outlooks)
         self.clearing = replace(cleared, submitted=submitted)
         for device in np.flatnonzero(limits.tracked & ~dispatched):
             name = market.assets.storage[device].name
             self.interventions.append(Intervention("charge_limits_added", name))
 
     def _clear(
-        self, market: Market, limits: ChargeLimits, outlooks: Sequence[Outlook]
+        self,
+        market: Market,
+        limits: ChargeLimits,
+        outlooks: Sequence[Outlook],
+        start: Program | None = None,
     ) -> tuple[Program, Clearing]:
-        program, self.interventions = market.program(limits), []
+        lp, self.interventions = market.matrix(limits), []
+        if start and start.can_adopt(lp):
+            program = start
+            program.adopt(lp)
+        else:
+            program = start_program(lp)
         tomorrows = [outlook.attach(program) for outlook in outlooks]
         solution, gap = converge(program, tomorrows)
         if gap:
@@ -97,7 +109,7 @@ class Auction:
     def again(self, market: Market) -> tuple[Floats, Floats] | None:
         """What other thermal offers add to each generator's profit, and every bus's price. None if
         they change nothing. Whatever the auction had to do about storage stays as it is."""
-        program, cleared = self._program, self.clearing
+        program, cleared = self.program, self.clearing
         if market.withheld_mw is None and cleared.market.withheld_mw is None:
             blocks, cost = program.at.columns("block"), market.offer_usd_mwh * market.step_h
             mw, margin = self._solution.x[blocks], self._solution.worth[blocks] - cost
@@ -118,7 +130,7 @@ class Auction:
 
     def at_cost(self) -> Floats:
         """Each generator's profit had all offered at cost, with storage doing as it did."""
-        market, program = self.clearing.market, self._program.copy()
+        market, program = self.clearing.market, self.program.copy()
         at = program.at
         if market.withheld_mw is not None:
             program = market.offering(Offers()).program(self.clearing.limits)

@@ -16,6 +16,15 @@ from markets.system.storage import Stores
 GAP = 5e-5  # as a share of the day's cost, as in section 5.2.3
 NODE_LIMIT = 500  # counted in nodes and not in seconds, so that results repeat
 _IDLE_MW = 1e-7
+# Rounding has already given a good solution. HiGHS's own search for one, and its trial branches,
+# would take five sixths of the time.
+_PLAIN_BRANCHING = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 Choice = Callable[[Program, Solution], Solution]  # among optima that are equally good
 
@@ -81,6 +90,7 @@ def best_directions(
         mixed = program.copy()
         now, before = _add_directions(mixed, two_way)
         mixed.highs.set_options(mip_rel_gap=0.0, mip_abs_gap=allowed, mip_max_nodes=NODE_LIMIT)
+        mixed.highs.set_options(**_PLAIN_BRANCHING)
         values, gap = mixed.highs.solve_mixed()
         sells = np.zeros_like(two_way)
         sells[two_way] = values[now] - values[before] > 0.5

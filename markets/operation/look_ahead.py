@@ -90,19 +90,16 @@ class EndOfDayValue:
         self._planes = np.zeros((0, 1 + len(devices)))  # value at no charge, then slopes
         self._seen = np.full((count, len(devices)), np.nan)  # where each was last solved
 
-    def restart(self, soc_mwh: Floats, scale: float = 1.0, scenarios: Ints | None = None) -> None:
-        """Forget the cuts of these scenarios, or of all, and cut them anew at this charge.
+    def restart(self, soc_mwh: Floats, scale: float = 1.0) -> None:
+        """Forget the cuts, and cut each scenario anew at this charge.
 
         Today's program counts a dollar of value as `scale`.
         """
-        scenarios = np.arange(len(self._scenarios)) if scenarios is None else scenarios
-        stale = np.isin(self._owner, scenarios)
-        free = np.full(stale.sum(), np.inf)
-        self._highs.set_row_bounds(self._cuts[stale], -free, free)
+        free = np.full(len(self._cuts), np.inf)
+        self._highs.set_row_bounds(self._cuts, -free, free)
         self._highs.set_costs(self._columns, -scale * self._gain)
-        self._cuts, self._owner = self._cuts[~stale], self._owner[~stale]
-        self._planes = self._planes[~stale]
-        self._cut(scenarios, soc_mwh)
+        self._cuts, self._owner, self._planes = self._cuts[:0], self._owner[:0], self._planes[:0]
+        self._cut(np.arange(len(self._scenarios)), soc_mwh)
 
     def end_mwh(self, today: Solution) -> Floats:
         return np.asarray(today.x[self._end_of_day][0])

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from agents.bidding.exact.engine import exceeds, prove
 from agents.bidding.exact.settings import ExactSettings
 from agents.bidding.fast.engine import plan_fast
+from agents.bidding.problem import ESTIMATE
 from markets.errors import InputError
 from simulator.results.reader import Results
 
@@ -23,7 +24,7 @@ class Certificate:
     day: int
     owner: str
     planned_profit_usd: float  # today's, as stored
-    planned_objective_usd: float  # as stored
+    planned_objective_usd: float  # as stored, or where that was an estimate, what the plan can earn
     best_objective_usd: float  # found now
     bound_usd: float
     gap: float  # from the planned objective to the bound, as a share of the larger of the two
@@ -93,6 +94,10 @@ def _certificate(results: Results, stored: Any, settings: ExactSettings) -> Cert
     problem = results.bidding_problem(stored.day, stored.owner)
     proof = prove(problem, settings, plan_fast(problem, "thorough"))
     planned, bound = float(stored.objective_usd), proof.plan.bound_usd
+    if stored.status == ESTIMATE:  # search tomorrow to the end, from the same decision
+        search = results.config.storage.of(stored.owner).search
+        estimated = plan_fast(problem, search, estimate=True)
+        planned += plan_fast(problem, search).objective_usd - estimated.objective_usd
     short = bound - planned
     return Certificate(
         day=int(stored.day),

@@ -5,6 +5,7 @@ from typing import Any
 
 from agents.settings import StorageOwnerSettings, is_custom
 from markets.errors import InputError
+from markets.operation.real_time.settings import SHORT_STEP_MINUTES
 from markets.system.case import Case
 from simulator.config.dotted import flatten
 from simulator.config.settings import Config
@@ -36,6 +37,9 @@ def unused_settings(config: Config, case: Case, days: range) -> Iterator[tuple[s
         keys = [f"real_time.{key}" for key in config.real_time.model_dump(exclude_defaults=True)]
         keys += [f"{place}.real_time" for place, own in owners.items() if own.real_time != "value"]
         yield from ((key, "market.real_time is not 'rolling'") for key in keys)
+    long_steps = rolling and config.real_time.step_minutes > SHORT_STEP_MINUTES
+    if long_steps and "dispatch_steps" in config.real_time.model_dump(exclude_defaults=True):
+        yield "real_time.dispatch_steps", f"the steps are over {SHORT_STEP_MINUTES} minutes"
     if not config.reserves and config.market.design == "dissertation":
         keys = [f"{place}.reserves" for place, own in owners.items() if not own.reserves]
         yield from ((key, "the market buys no reserves") for key in keys)

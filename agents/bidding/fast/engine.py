@@ -7,8 +7,8 @@ import numpy as np
 
 from agents.bidding.fast.response import Candidate, PriceResponse
 from agents.bidding.fast.search import LEAST_D, Search, path
-from agents.bidding.problem import BiddingProblem, Plan, best_of
-from markets.arrays import Floats, Ints
+from agents.bidding.problem import ESTIMATE, BiddingProblem, Plan, best_of
+from markets.arrays import Floats
 from markets.core.market import Market
 from markets.operation.look_ahead import EndOfDayValue
 
@@ -16,6 +16,7 @@ Thoroughness = Literal["quick", "standard", "thorough"]
 
 _TAIL_SHARE = 0.2  # a scenario counts as in the tail from this share of the largest weight
 _LARGE_STEP = 0.02  # as a share of the median offer; on the RTS it is under 0.005
+_CLEARLY = 8  # a day that gains so many times a thin one needs no other plan to be compared
 _THIN_USD_MW = 0.25  # of the owner's fleet; a usual day on the RTS earns about 15
 
 
@@ -23,7 +24,6 @@ _THIN_USD_MW = 0.25  # of the owner's fleet; a usual day on the RTS earns about 
 class Effort:
     daily: tuple[Search, ...]
     joint_paths: tuple[tuple[float, ...], ...]  # of all markets together, to set the final charge
-    stride: int  # scenarios outside the tail take only every so many of those steps
     cut_rounds: int  # at each d
     today: Search  # these three run with the final charge held
     tail: Search
@@ -52,8 +52,7 @@ _FULLEST = Search(
 )
 _QUICK = Effort(
     daily=(_ONE_PATH,),
-    joint_paths=(path(1, 5),),
-    stride=2,
+    joint_paths=((0.4, 0.1),),
     cut_rounds=6,
     today=Search(paths=(path(1, 8),), redirections=_REDIRECT),
     tail=Search(),
@@ -61,8 +60,7 @@ _QUICK = Effort(
 )
 _STANDARD = Effort(
     daily=(_FULL,),
-    joint_paths=(path(0.7, 6),),
-    stride=1,
+    joint_paths=((0.4, 0.1, 0.01),),
     cut_rounds=8,
     today=Search(paths=(path(1, 20), path(0.25, 4)), repeats=2, redirections=_REDIRECT),
     tail=Search(paths=(path(1, 8),)),
@@ -72,7 +70,6 @@ _STANDARD = Effort(
 _STANDARD_ON_LARGE_STEPS = Effort(
     daily=(_ONE_PATH, _FULLEST),
     joint_paths=(path(1, 12), path(0.3, 6), path(0.05, 2)),
-    stride=1,
     cut_rounds=12,
     today=_FULL,
     tail=_FULL,
@@ -81,7 +78,6 @@ _STANDARD_ON_LARGE_STEPS = Effort(
 _THOROUGH = Effort(
     daily=(_ONE_PATH, _FULLEST),
     joint_paths=(path(1, 24), path(1, 8), path(0.3, 10), path(0.05, 3)),
-    stride=1,
     cut_rounds=30,
     today=_FULL,
     tail=_FULL,
@@ -97,12 +93,16 @@ def has_large_steps(market: Market) -> bool:
     return bool(np.median(np.diff(offers)) > _LARGE_STEP * np.median(np.abs(offers)))
 
 
-def plan_fast(problem: BiddingProblem, search: Thoroughness = "standard") -> Plan:
+def plan_fast(
+    problem: BiddingProblem, search: Thoroughness = "standard", estimate: bool = False
+) -> Plan:
     """A price-maker's plan, by a heuristic search that proves nothing.
 
     Args:
         problem: An owner's day, with or without scenarios of tomorrow.
         search: "quick", "standard" or "thorough".
+        estimate: Where tomorrow's scenarios need not be searched to the end to decide today, leave
+            them. The plan for today is the same, and its status is then "estimate".
 
     Example:
         >>> problem = load_results("results").bidding_problem(day=0, owner="storage")
@@ -111,7 +111,7 @@ def plan_fast(problem: BiddingProblem, search: Thoroughness = "standard") -> Pla
     standard = _STANDARD_ON_LARGE_STEPS if has_large_steps(problem.today) else _STANDARD
     effort = {"quick": _QUICK, "standard": standard, "thorough": _THOROUGH}[search]
     if problem.tomorrow:
-        return _LookAhead(problem, effort).best()
+        return _LookAhead(problem, effort).best(estimate)
     response = PriceResponse(problem, problem.today)
     plans = [_plan(problem, [each.run(response)]) for each in effort.daily]
     if problem.may_idle:
@@ -133,53 +133,74 @@ class _LookAhead:
         self._problem, self._effort, self._risk = problem, effort, problem.risk
         self._today, self._scenarios = PriceResponse(problem, problem.today), list[PriceResponse]()
         for market in problem.tomorrow:
-            likely = self._scenarios[-1].needed_rows if self._scenarios else False
-            self._scenarios.append(PriceResponse(problem, market, likely))
+            last = self._scenarios[-1] if self._scenarios else None
+            self._scenarios.append(PriceResponse(problem, market, like=last))
         self._responses = [self._today, *self._scenarios]
         limits, devices = problem.limits(problem.today), problem.devices
         self._end_range_mwh = limits.least_end_mwh[devices], limits.most_end_mwh[devices]
         cuts = [response.cut for response in self._scenarios]
         self._tomorrow = EndOfDayValue(self._today.planner, devices, cuts, self._risk)
 
-    def best(self) -> Plan:
-        problem, plans = self._problem, list(map(self._follow, self._effort.joint_paths))
+    def best(self, estimate: bool = False) -> Plan:
+        problem, (first, *others) = self._problem, self._effort.joint_paths
+        thin_usd = _THIN_USD_MW * problem.today.assets.stores.power_mw[problem.devices].sum()
+        end_mwh = self._follow(first)
+        today = self._search_today(end_mwh)
+        if not others and self._gain_usd(today, end_mwh) > _CLEARLY * thin_usd:
+            return self._estimated(today, end_mwh) if estimate else self._finish(today, end_mwh)
+        plans = [self._finish(today, end_mwh), *map(self._along, others)]
         if problem.may_idle:
             idle = _plan(problem, [response.idle() for response in self._responses])
             if best_of([idle, *plans]) is idle:  # tomorrow may still earn from the charge in hand
-                plans = [idle, self._finish(problem.morning_mwh)]
-        fleet_mw = problem.today.assets.stores.power_mw[problem.devices].sum()
-        if best_of(plans).objective_usd < _THIN_USD_MW * fleet_mw:
-            plans += map(self._follow, self._effort.thin_paths)
+                plans = [idle, self._ending_at(problem.morning_mwh)]
+        if best_of(plans).objective_usd < thin_usd:
+            plans += map(self._along, self._effort.thin_paths)
         return best_of(plans)
 
-    def _follow(self, ds: tuple[float, ...]) -> Plan:
+    def _gain_usd(self, today: Candidate, end_mwh: Floats) -> float:
+        """Over resting on both days, as far as the cuts know tomorrow."""
+        idle = _plan(self._problem, [response.idle() for response in self._responses])
+        return self._estimated(today, end_mwh).objective_usd - idle.objective_usd
+
+    def _estimated(self, today: Candidate, end_mwh: Floats) -> Plan:
+        """The cuts value each scenario at R_d, which is somewhat above its profit."""
+        profits_usd = [today.profit_usd, *self._tomorrow.estimates_usd(end_mwh)]
+        positions = [today.mw, *(response.mw for response in self._scenarios)]
+        return self._problem.plan(positions, profits_usd, "fast", ESTIMATE)
+
+    def _along(self, ds: tuple[float, ...]) -> Plan:
+        return self._ending_at(self._follow(ds))
+
+    def _ending_at(self, end_mwh: Floats) -> Plan:
+        return self._finish(self._search_today(end_mwh), end_mwh)
+
+    def _follow(self, ds: tuple[float, ...]) -> Floats:
+        """The final charge at which this joint path ends."""
         self._today.end_between(*self._end_range_mwh)
         for response in self._responses:
             response.mw = response.idle_mw
         end_mwh = self._problem.morning_mwh
-        for index, d in enumerate(ds):
-            due = np.arange(len(self._scenarios))
-            if index % self._effort.stride:
-                due = due[
-                    self._risk.significant(self._tomorrow.estimates_usd(end_mwh), _TAIL_SHARE)
-                ]
-            end_mwh = self._step(end_mwh, d, due)
-        return self._finish(end_mwh)
+        for d in ds:
+            end_mwh = self._step(end_mwh, d)
+        return end_mwh
 
-    def _step(self, end_mwh: Floats, d: float, scenarios: Ints) -> Floats:
-        for response in (self._today, *(self._scenarios[index] for index in scenarios)):
+    def _step(self, end_mwh: Floats, d: float) -> Floats:
+        for response in self._responses:
             response.linearise(response.mw, d)
-        self._tomorrow.restart(end_mwh, d, scenarios)
+        self._tomorrow.restart(end_mwh, d)
         for _ in range(self._effort.cut_rounds):
             solution = self._today.solve()
             if self._tomorrow.refine(solution, _TAIL_SHARE) < 1.0:
                 break
         return self._tomorrow.end_mwh(solution)
 
-    def _finish(self, end_mwh: Floats) -> Plan:
-        effort = self._effort
+    def _search_today(self, end_mwh: Floats) -> Candidate:
         self._today.end_between(end_mwh, end_mwh)
-        today = effort.today.run(self._today, self._today.mw)
+        return self._effort.today.run(self._today, self._today.mw)
+
+    def _finish(self, today: Candidate, end_mwh: Floats) -> Plan:
+        """Search each scenario from the final charge, so that the objective can be earned."""
+        effort = self._effort
         found = []
         for response in self._scenarios:
             response.start_from(end_mwh)

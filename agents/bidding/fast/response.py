@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.bidding.position import Position
 from agents.bidding.problem import BiddingProblem
 from markets.arrays import Bools, Floats
 from markets.core.market import Market
@@ -31,16 +32,20 @@ class Candidate:
 
 
 class PriceResponse:
+    """`like` is that of another scenario of the same day, whose work it shares."""
+
     def __init__(
-        self, problem: BiddingProblem, market: Market, likely: Bools | bool = False
+        self, problem: BiddingProblem, market: Market, like: "PriceResponse | None" = None
     ) -> None:
-        self.position = position = problem.position(market)
+        self.position: Position = problem.position(market, like.position if like else None)
+        position = self.position
+        likely: Bools | bool = like.needed_rows if like else False
         self._stores, self._market = market.assets.stores, start_program(position.market, likely)
         at, devices = self._market.at, problem.devices
         self._sides = at.columns("discharge", "charge")
         self._end_of_day = at.columns("soc", of=devices, steps=LAST)
         solution = self._market.solve()
-        self.needed_rows = solution.duals != 0  # a hint for markets like this one
+        self.needed_rows: Bools = solution.duals != 0  # a hint for markets like this one
         self.needed_rows |= likely
         self.idle_mw = position.of(solution.x)  # the devices rest, and the plants offer all
         self.mw = self.idle_mw  # the planner's last answer

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markets.arrays import HOURS, Floats, Ints
+from markets.components.coming_stops import ComingStops
 from markets.components.left_charge import SLICES, LeftCharge, ValuedOrders
 from markets.components.wear import recharged_after, recharged_before
 from markets.core.charge_limits import ChargeLimits
 from markets.core.clearing import Clearing
 from markets.core.market import Market
 from markets.core.orders import Orders, Submissions
+from markets.lp.program import Program
 from markets.operation.auction import Auction, Intervention
+from markets.operation.real_time.coarse import by_the_hour, first_steps
 from markets.operation.real_time.nowcast import Nowcast
-from markets.operation.real_time.settings import RealTimeSettings
+from markets.operation.real_time.settings import SHORT_STEP_MINUTES, RealTimeSettings
 from markets.operation.real_time.starts import RealTimeCommitment
 from markets.system.conditions import Conditions
 
@@ -60,6 +63,11 @@ class RollingMarket:
         if (hourly_mw := self._ahead.reserve_mw) is not None:
             hourly_mw = hourly_mw.repeat(self._per_hour, axis=0)
         self._reserve_mw = hourly_mw  # by step: actual up to the present, and planned beyond
+        self._dispatch_steps = self._window
+        if settings.step_minutes <= SHORT_STEP_MINUTES:
+            self._dispatch_steps = settings.dispatch_steps
+        self._hourly: Clearing | None = None  # the latest look ahead
+        self._programs: dict[float, Program] = {}  # the last one of each length of step
         self._cleared: list[Clearing] = []
         self._interventions = Counter[tuple[str, str]]()
 
@@ -85,13 +93,14 @@ class RollingMarket:
         )
 
     def clear(self, market: Market, sent: Submissions) -> Clearing:
-        """The whole window's result."""
+        """The result of the steps that it dispatches, which may be fewer than the window's."""
         market, limits = self._with_orders(market, sent)
-        schedule, auction = self.schedule, self._auction(market, limits)
-        if schedule:
-            if self._start_units(schedule, auction.clearing, market, self._all_tracked(limits)):
-                auction = self._auction(market, limits)
-            schedule.begin(len(self._cleared) // self._per_hour)
+        if market.steps > self._dispatch_steps:
+            auction = self._clear_first_steps(market, limits)
+        else:
+            auction = self._clear_whole(market, limits)
+        if self.schedule:
+            self.schedule.begin(len(self._cleared) // self._per_hour)
         cleared = auction.clearing
         least, most = cleared.market.output_limits_mw()
         self._output_mw = np.clip(cleared.output_mw[0], least[0], most[0])
@@ -101,17 +110,53 @@ class RollingMarket:
         self._interventions.update((each.kind, each.unit) for each in auction.interventions)
         return cleared
 
-    def _start_units(
-        self, schedule: RealTimeCommitment, cleared: Clearing, market: Market, limits: ChargeLimits
-    ) -> bool:
-        """Whether the schedule has changed. At the top of an hour the whole window is committed
-        again. Within an hour, units can only be started at once."""
-        step, before = len(self._cleared), schedule.on.copy()
-        hour, within = divmod(step, self._per_hour)
-        if not within and schedule.could_improve(cleared, hour):
-            schedule.revise(_hourly(market, cleared), limits, hour)
-        elif within and schedule.could_start_now(cleared, step):
-            schedule.start_now(_hourly(market, cleared), limits, step)
+    def _clear_whole(self, window: Market, limits: ChargeLimits) -> Auction:
+        auction = self._auction(window, limits)
+        if len(self._cleared) % self._per_hour:
+            changed = self._start_now(window, auction.clearing, limits)
+        else:
+            changed = self._commit_again(window, auction.clearing, limits)
+        return self._auction(window, limits) if changed else auction
+
+    def _clear_first_steps(self, window: Market, limits: ChargeLimits) -> Auction:
+        """Once an hour, a look ahead over the whole window starts units and values the charge."""
+        if not len(self._cleared) % self._per_hour:
+            self._hourly = self._look_ahead(window, limits)
+            if self._commit_again(window, self._hourly, limits):
+                self._hourly = self._look_ahead(window, limits)
+        if self._hourly is None or (self._hourly.market.wear_priced != limits.tracked).any():
+            self._hourly = self._look_ahead(window, limits)  # an owner has changed its kind of bid
+        short = first_steps(window, self._dispatch_steps, self._hourly)
+        auction = self._auction(short, limits, stops_beyond=True)
+        if self._start_now(window, auction.clearing, limits):
+            return self._auction(short, limits, stops_beyond=True)
+        return auction
+
+    def _look_ahead(self, window: Market, limits: ChargeLimits) -> Clearing:
+        hourly = by_the_hour(window)
+        if self.schedule:
+            step = len(self._cleared)
+            self.schedule.wait_for_ramps(window, step)
+            hourly = replace(hourly, on=self.schedule.by_hour(step, hourly.steps))
+        return self._solved(hourly, limits).clearing
+
+    def _commit_again(self, window: Market, cleared: Clearing, limits: ChargeLimits) -> bool:
+        """At the top of an hour, over the whole window. Whether the schedule has changed."""
+        schedule, hour = self.schedule, len(self._cleared) // self._per_hour
+        if schedule is None or not schedule.could_improve(cleared, hour):
+            return False
+        before = schedule.on.copy()
+        worst = cleared if cleared.market.step_h == window.step_h else None
+        schedule.revise(by_the_hour(window, worst), self._all_tracked(limits), hour)
+        return bool((schedule.on != before).any())
+
+    def _start_now(self, window: Market, cleared: Clearing, limits: ChargeLimits) -> bool:
+        """Whether any unit has been started at once."""
+        schedule, step = self.schedule, len(self._cleared)
+        if schedule is None or not schedule.could_start_now(cleared, step):
+            return False
+        before = schedule.on.copy()
+        schedule.start_now(by_the_hour(window, cleared), self._all_tracked(limits), step)
         return bool((schedule.on != before).any())
 
     def _with_orders(self, market: Market, sent: Submissions) -> tuple[Market, ChargeLimits]:
@@ -126,12 +171,21 @@ class RollingMarket:
         limits = ChargeLimits(valued, self.soc_mwh, 0 * capacity, capacity)
         return replace(market, orders=orders, components=components, wear_priced=valued), limits
 
-    def _auction(self, market: Market, limits: ChargeLimits) -> Auction:
+    def _auction(self, market: Market, limits: ChargeLimits, stops_beyond: bool = False) -> Auction:
         if self.schedule:
-            step = len(self._cleared)
+            step, components = len(self._cleared), market.components
             self.schedule.wait_for_ramps(market, step)
-            market = replace(market, on=self.schedule.by_step(step, market.steps))
-        return Auction(market, limits, quick=True)
+            if stops_beyond:
+                components += (ComingStops(self.schedule.most_before_stops_mw(market, step)),)
+            on = self.schedule.by_step(step, market.steps)
+            market = replace(market, on=on, components=components)
+        return self._solved(market, limits)
+
+    def _solved(self, market: Market, limits: ChargeLimits) -> Auction:
+        """A window differs little from the last, so its program starts where that one ended."""
+        auction = Auction(market, limits, quick=True, start=self._programs.get(market.step_h))
+        self._programs[market.step_h] = auction.program
+        return auction
 
     @staticmethod
     def _all_tracked(limits: ChargeLimits) -> ChargeLimits:
@@ -159,27 +213,6 @@ class RollingMarket:
         submitted = Orders.joined([step.submitted for step in steps])
         counted = [Intervention(*which, count) for which, count in self._interventions.items()]
         return Clearing(market, submitted, limits, quantities), counted
-
-
-def _hourly(market: Market, cleared: Clearing) -> Market:
-    """The window by clock hours, each at its mean. One in which load is lost counts at its worst
-    step instead, since a mean would hide that."""
-    lost_mw, hours = cleared.lost_mw.sum(axis=1), []
-    for hour in np.unique(market.hours):
-        steps = np.flatnonzero(market.hours == hour)
-        hours.append(steps[[lost_mw[steps].argmax()]] if lost_mw[steps].any() else steps)
-
-    def mean(values: Floats) -> Floats:
-        return np.array([values[steps].mean(axis=0) for steps in hours])
-
-    return replace(
-        market,
-        load_mw=mean(market.load_mw),
-        available_mw=mean(market.available_mw),
-        orders=market.orders.mapped(mean),
-        step_h=1.0,
-        start_h=float(market.hours[0]),
-    )
 
 
 def _first_step(cleared: Clearing) -> Clearing:

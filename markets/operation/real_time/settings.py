@@ -6,6 +6,8 @@ from pydantic import AfterValidator, Field
 
 from markets.settings import Settings
 
+SHORT_STEP_MINUTES = 15  # with steps no longer than this, the window is looked over by the hour
+
 
 def _a_step(minutes: int) -> int:
     if minutes not in (5, 15, 30, 60):
@@ -21,6 +23,12 @@ class RealTimeSettings(Settings):
     )
     window_hours: int = Field(
         4, ge=1, le=24, description="How far each step looks ahead; never past midnight."
+    )
+    dispatch_steps: int = Field(
+        3,
+        ge=2,
+        le=288,
+        description="Steps of 5 or 15 minutes in each dispatch. The rest of the window is hourly.",
     )
     persistence: float = Field(
         0.9, ge=0, le=1, description="Share of the present forecast error expected an hour on."

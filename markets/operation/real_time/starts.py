@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from markets.arrays import HOURS, Bools, Ints
+from markets.arrays import HOURS, Bools, Floats, Ints
 from markets.commitment.dive import dive, units_of
 from markets.core.charge_limits import ChargeLimits
 from markets.core.clearing import Clearing
@@ -37,6 +37,11 @@ class RealTimeCommitment:
         hour, within = np.divmod(np.arange(step - 1, step + steps), self._per_hour)
         return np.asarray(self.on[1 + hour] & (within[:, None] >= self._missed[1 + hour]))
 
+    def by_hour(self, step: int, hours: int) -> Bools:
+        """(1 + hours, generators): the step before, and then this step's hour and those after."""
+        hour = step // self._per_hour
+        return np.vstack([self.by_step(step, 0), self.on[1 + hour : 1 + hour + hours]])
+
     def _may(self, hour: int, hours: int) -> Bools:
         """(hours, generators). A unit needs no notice to stay on."""
         later = np.arange(hours)[:, None]
@@ -50,7 +55,7 @@ class RealTimeCommitment:
         expected to run. If neither, no other commitment can lower the window's cost."""
         market = cleared.market
         assert market.on is not None
-        may = self._may(hour, round(market.duration_h)).repeat(self._per_hour, axis=0)
+        may = self._may(hour, round(market.duration_h)).repeat(round(1 / market.step_h), axis=0)
         loose = market.on[1:] & ~self._firm[1 + market.hour_of_day]
         return bool(_would_profit(cleared, may).any() or loose.any())
 
@@ -66,19 +71,23 @@ class RealTimeCommitment:
 
     def could_start_now(self, cleared: Clearing, step: int) -> bool:
         """Whether a unit that can start within this hour might profit from what is left of it."""
-        this_hour = cleared.market.hour_of_day == step // self._per_hour
-        return bool(_would_profit(cleared, this_hour[:, None] & self._startable(step)).any())
+        hour, within = divmod(step, self._per_hour)
+        this_hour = cleared.market.hour_of_day == hour
+        stands_for = (self._per_hour - within) / this_hour.sum()  # a window may end sooner
+        weights = stands_for * (this_hour[:, None] & self._startable(step))
+        return bool(_would_profit(cleared, weights).any())
 
     def start_now(self, market: Market, limits: ChargeLimits, step: int) -> None:
         """Start units within an hour, by an hourly window that opens with the rest of it."""
         hour, within = divmod(step, self._per_hour)
         planned, startable = self.on[1 + hour : 1 + hour + market.steps], self._startable(step)
         before, through = (hours_after(self.on[1 : end + hour], self._hours_on) for end in (1, 2))
-        hours_on = np.where(startable, before, through)
+        hours_on = np.where(startable | (within == 0), before, through)
         found = dive(replace(market, on=None), limits, hours_on, planned, planned | startable).on
         for unit in np.flatnonzero(found[1] & startable):
-            # The broken hour does not count towards its minimum up-time.
-            self._firm[1 + hour : 2 + hour + self._up_h[unit], unit] = True
+            # A broken hour does not count towards its minimum up-time.
+            hours = max(self._up_h[unit] + (within > 0), 1)
+            self._firm[1 + hour : 1 + hour + hours, unit] = True
             self._missed[1 + hour, unit] = within
         self._mend()
 
@@ -101,11 +110,9 @@ class RealTimeCommitment:
 
     def wait_for_ramps(self, market: Market, step: int) -> None:
         """Put off each stop that a unit could not reach from its output before this step."""
-        per_hour, fleet = self._per_hour, market.assets.fleet
         if not market.settings.ramps:
             return
-        fall_mw = fleet.ramp_down_mw_h * market.settings.ramp_scale * market.step_h
-        last_mw = market.switching_ramp_mw(fleet.shutdown_ramp_mw, fall_mw)
+        per_hour, (fall_mw, last_mw) = self._per_hour, _way_down_mw(market)
         with np.errstate(invalid="ignore", divide="ignore"):
             above_mw = market.initial_mw - last_mw - 1e-8
             steps = np.where(above_mw > 0, np.maximum(np.ceil(above_mw / fall_mw), 1), 0)
@@ -115,6 +122,21 @@ class RealTimeCommitment:
         if (needed & ~self.on[1:]).any():
             self.on[1:] |= needed
             self._mend()
+
+    def most_before_stops_mw(self, market: Market, step: int) -> Floats:
+        """(generators,): the most output in the window's last step from which each unit can still
+        reach its next stop. One that an outage forces needs no ramp."""
+        if not market.settings.ramps:
+            return np.full(len(self._whole), np.inf)
+        last = step + market.steps - 1
+        hours = np.arange(HOURS)[:, None]
+        stops = self.on[:-1] & ~self.on[1:] & ~self._out & (hours * self._per_hour > last)
+        stops &= self.on[1 + last // self._per_hour]
+        steps_left = np.where(stops, hours * self._per_hour - 1 - last, np.inf).min(axis=0)
+        fall_mw, last_mw = _way_down_mw(market)
+        with np.errstate(invalid="ignore"):
+            most_mw = last_mw + steps_left * fall_mw
+        return np.where(most_mw < market.assets.fleet.pmax_mw, most_mw, np.inf)
 
     def _mend(self) -> None:
         """Keep each added unit on for its minimum time, and through any rest that is too short."""
@@ -132,12 +154,19 @@ class RealTimeCommitment:
                         stopped = row
 
 
-def _would_profit(cleared: Clearing, may: Bools) -> Bools:
+def _way_down_mw(market: Market) -> tuple[Floats, Floats]:
+    """(generators,): how far each can fall in a step, and its most output just before a stop."""
+    fleet = market.assets.fleet
+    fall_mw = fleet.ramp_down_mw_h * market.settings.ramp_scale * market.step_h
+    return fall_mw, market.switching_ramp_mw(fleet.shutdown_ramp_mw, fall_mw)
+
+
+def _would_profit(cleared: Clearing, may: Bools | Floats) -> Bools:
     """(generators,): those that might earn their start at this window's prices, in the steps in
-    which they are off and `may` run."""
+    which they are off and `may` run. A number there counts a step so many times."""
     market, fleet = cleared.market, cleared.market.assets.fleet
     assert market.on is not None
-    price, most = cleared.lmp_usd_mwh[:, fleet.bus], market.offered_mw()
+    price, most = cleared.net_price_usd_mwh[:, market.assets.thermal_units], market.offered_mw()
     margin = price[:, fleet.block_unit] - market.offer_usd_mwh
     blocks = fleet.blocks_at(most)
     least = fleet.blocks_at(np.minimum(fleet.pmin_mw, most))
@@ -147,5 +176,5 @@ def _would_profit(cleared: Clearing, may: Bools) -> Bools:
         gain = gain + worth @ (products.reach_mw(fleet, market.ramp_scale) * products.generators)
     costs = market.switching_costs
     fee = np.where(market.on.any(axis=0), 0.0, costs.startup_usd[..., 0].min(axis=0))
-    hoped = np.maximum(gain - costs.no_load_usd_h, 0.0) * (may & ~market.on[1:])
+    hoped = np.maximum(gain - costs.no_load_usd_h, 0.0) * may * ~market.on[1:]
     return np.asarray(hoped.sum(axis=0) * market.step_h > fee + 1e-6)
