@@ -35,13 +35,13 @@ class RealTime:
         return day.with_clearing(cleared, named)
 
     def _at_once(self, ahead: Clearing) -> tuple[Clearing, list[Intervention]]:
-        actual = self.calendar.actual(ahead.market, None)
+        actual = self.calendar.actual(ahead.market_after, None)
         auction = with_hindsight(ahead, ahead.market.morning.hours_on, actual)
         return auction.clearing, auction.interventions
 
     def _by_steps(self, ahead: Clearing) -> tuple[Clearing, list[Intervention]]:
         """Each window is audited whole, since only its first step is kept."""
-        actual = self.calendar.actual(ahead.market, self.settings.step_minutes)
+        actual = self.calendar.actual(ahead.market_after, self.settings.step_minutes)
         opening_mw = self.calendar.opening_mw(ahead, self.settings.step_minutes)
         rolling = RollingMarket(ahead, ahead.market.morning.hours_on, self.settings, opening_mw)
         bidders, last_usd_mwh = [trader(ahead) for trader in self.traders], None

@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.balancing import RealTime, Trader
 from agents.information.day_ahead import opening_day
+from agents.information.expected_prices import ExpectedPrices
 from agents.information.next_day import NextDay
 from agents.information.public import PublicInformation
 from agents.sources import WindAgent
@@ -57,6 +58,7 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         self._commitment, self._real_time, self._mitigation = commitment, real_time, mitigation
         self._wind, self._curves = wind, curves
         self.state = MarketState.initial(calendar.assets, calendar.components)
+        self._expected = ExpectedPrices(calendar.prices) if calendar.prices else None
         if curves:
             self.state = _expecting_offers_at_cost(self.state, calendar, trading)
 
@@ -65,6 +67,9 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         today = self._calendar.market(day).starting_from(state)
         today = replace(today, multipliers=state.multipliers, orders=state.orders)
         next_day = NextDay.hiding_wind(self._calendar.market(day + 1, day), self._wind.request(day))
+        if self._expected:
+            today = self._expected.today(today, day)
+            next_day = next_day.expecting(self._expected.tomorrow(today, day))
         return PublicInformation(
             day, today, next_day, state, self._commitment, self._mitigation, self._curves
         )
@@ -79,6 +84,8 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         """The audited result, and the day-ahead auction. The state moves on only if all is well."""
         sent = public.market.accepted(sent)
         market = public.market.offering(offers).receiving(sent)
+        if self._calendar.prices:  # the owners have seen only forecasts
+            market = replace(market, node_prices=self._calendar.prices.day_ahead(public.day))
         day = run_stages(self._stages(public, traders), opening_day(market, sent))
         settlement = Settlement(*day.clearings)
         audit(settlement)

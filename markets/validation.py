@@ -55,6 +55,22 @@ def find_problems(case: Case) -> Iterator[Problem]:
     yield from actual_problems(case)
     yield from _name_problems(case, "reserves")
     yield from reserve_problems(case)
+    yield from (Problem("case", None, "prices", cause) for cause in _price_faults(case))
+
+
+def _price_faults(case: Case) -> Iterator[str]:
+    if (history := case.prices) is None:
+        return
+    others = case.generators or case.farms or case.plants or case.reserves
+    if others or len(case.grid.buses) > 1 or np.any(case.load_mw):
+        yield "they stand for all load and all units, so only storage can stand beside them"
+    series = (history.day_ahead_usd_mwh, history.real_time_usd_mwh, history.net_load_mw)
+    for values in (*series, *history.reserve_usd_mw.values()):
+        if values is not None and (len(values) != len(case.load_mw) or np.isinf(values).any()):
+            yield f"a series needs a number or a blank for each of {len(case.load_mw)} hours"
+    for name, usd_mw in history.reserve_usd_mw.items():
+        if (usd_mw < 0).any():
+            yield f"{name!r} has a negative price, on day {(usd_mw < 0).argmax() // HOURS}"
 
 
 def _items(case: Case, part: str) -> Sequence[Any]:

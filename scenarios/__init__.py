@@ -1,4 +1,4 @@
-"""Wind scenarios: generation, reduction and scoring."""
+"""Scenarios of wind and prices: generation, reduction and scoring."""
 
 from scenarios import scores
 from scenarios.cache import ArrayCache
@@ -10,6 +10,7 @@ from scenarios.generation.features import Lead
 from scenarios.generation.power_curve import PowerCurve
 from scenarios.generation.quantiles import QuantileBoosting
 from scenarios.history import WindHistory
+from scenarios.prices import PriceForecaster
 from scenarios.reduction.reducer import METHODS, Reduction, reduce, shortfall_cost
 from scenarios.reduction.transport import transport_distance
 from scenarios.scores import Scores, score
@@ -27,6 +28,7 @@ __all__ = [
     "FeatureSettings",
     "Lead",
     "PowerCurve",
+    "PriceForecaster",
     "QuantileBoosting",
     "Reduction",
     "ScenarioError",

@@ -134,6 +134,7 @@ def compare(
             f"Market power is not measured, since the rule '{coded[0]}' writes rows of its own.",
             stacklevel=2,
         )
+    market_power = market_power and not model.case.prices
     options = given | {"resume": True, "overwrite": overwrite}
     jobs = [
         _Job(

@@ -137,6 +137,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
                 *market_notes(config, case),
                 *bought.notes,
                 *unguarded,
+                *(calendar.prices.notes(self.days) if calendar.prices else ()),
                 *self._wind_notes(),
             )
         except ScenarioError as error:
@@ -292,6 +293,8 @@ def _needs_curves(config: Config, case: Case, buys_reserves: bool) -> bool:
     """An order for a plan alone serves one price-maker in a market of energy alone, and owners who
     answer each other's orders. Elsewhere the ISO would start units for all that is not offered, or
     rivals would chase each other's orders of yesterday."""
+    if case.prices:  # the ISO would clear a curve knowing the prices, which the bidder does not
+        return False
     if config.market.commitment != "none" or buys_reserves:
         return True
     owners = {device.owner for device in case.storage}

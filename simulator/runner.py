@@ -10,12 +10,13 @@ from agents.protocols import StorageStrategy, ThermalStrategy
 from markets.core.component import Component
 from markets.readers.paths import user_path
 from markets.system.case import Case
-from simulator.common.files import sole_writer
+from simulator.common.files import sole_writer, write_json
 from simulator.config.settings import Config
 from simulator.model import MarketModel
+from simulator.results.benchmarks import Benchmarks
 from simulator.results.changes import as_begun
 from simulator.results.concerns import ResultWarning, concerns
-from simulator.results.reader import Results
+from simulator.results.reader import SUMMARY, Results
 from simulator.results.store import Store
 
 DEFAULT_FOLDER = "results"
@@ -66,10 +67,14 @@ def run(
     with sole_writer(folder):
         _simulate(model, Store(folder, model, resume, overwrite), folder, progress)
         results = Results(folder)
+        if report or model.case.prices:
+            results.case = model.case  # a large one is costly to read back
+        if model.case.prices:
+            results.summary |= Benchmarks.of(results).figures
+            write_json(folder / SUMMARY, results.summary)
         if report:
             from simulator.report import write_report
 
-            results.case = model.case  # a large one is costly to read back
             write_report(results)
     for concern in concerns(results):
         warnings.warn(concern, ResultWarning, stacklevel=2)

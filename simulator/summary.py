@@ -9,6 +9,7 @@ from markets.arrays import Floats
 from markets.components.commitment import NO_LOAD, START
 from markets.components.demand import SLACKS
 from markets.components.reserves import HOLDING, SHORTFALL
+from markets.components.rest_of_market import OUTSIDE
 from markets.components.storage import WEAR
 from markets.components.thermal import FUEL
 from markets.components.wear import WEAR_BY_DEPTH
@@ -54,8 +55,10 @@ DAILY = (
     "flexible_load_cost_usd",
     "surplus_cost_usd",
     "system_cost_usd",
+    "rest_of_market_cost_usd",
 )
 _MEANS = ("mean_lmp_usd_mwh", "real_time_mean_lmp_usd_mwh")  # weighted by load
+_PRICED_DAYS = "priced_days"  # their weight where there is no load
 # The figures that add up costs of the ledger, and the products that each counts.
 _COSTS = {
     "fuel_cost_usd": (FUEL,),
@@ -65,6 +68,7 @@ _COSTS = {
     "storage_wear_usd": (WEAR_BY_DEPTH,),
     "reserve_cost_usd": (HOLDING,),
     "reserve_shortfall_cost_usd": (SHORTFALL,),
+    "rest_of_market_cost_usd": (OUTSIDE,),
     "slack_cost_usd": SLACKS,
     **{f"{slack}_cost_usd": (slack,) for slack in SLACKS},
 }
@@ -87,22 +91,25 @@ def adjusted_profit_usd(settlement: Settlement, inventory_usd_mwh: Floats) -> Fl
     return profit_usd
 
 
-def _stock_gain_usd(settlement: Settlement) -> Floats:
-    """(devices,): the change in the worth of what each holds beyond its initial charge, at the
-    day's median day-ahead price at its bus. Over a run, only the last price counts."""
-    final, stores, today = settlement.final, settlement.assets.stores, settlement.day_ahead
+def stock_prices_usd_mwh(settlement: Settlement) -> Floats:
+    """(devices,): the day's median day-ahead price at each one's bus."""
+    today = settlement.day_ahead
     in_service = today.market.left_mw.any(axis=1)  # not so after a case's last hour
-    prices = today.lmp_usd_mwh[in_service] if in_service.any() else today.lmp_usd_mwh
-    last_prices = today.market.morning.lmp_usd_mwh
+    prices = today.lmp_usd_mwh
+    if in_service.any() and not today.market.node_prices:  # whose gaps tomorrow cannot see
+        prices = prices[in_service]
+    return np.asarray(np.median(prices[:, settlement.assets.stores.bus], axis=0))
 
-    def worth_usd(soc_mwh: Floats, prices: Floats) -> Floats:
-        median_usd_mwh = np.median(prices[:, stores.bus], axis=0)
-        return np.asarray((soc_mwh - stores.initial_soc_mwh) * median_usd_mwh)
 
-    opening_usd = worth_usd(
-        final.limits.morning_mwh, prices if last_prices is None else last_prices
-    )
-    return worth_usd(final.soc_mwh[-1], prices) - opening_usd
+def _stock_gain_usd(settlement: Settlement) -> Floats:
+    """(devices,): the change in the worth of what each holds beyond its initial charge, at each
+    day's stock price. Over a run, only the last price counts."""
+    final, stores = settlement.final, settlement.assets.stores
+    closing_usd_mwh = opening_usd_mwh = stock_prices_usd_mwh(settlement)
+    if (last_prices := settlement.day_ahead.market.morning.lmp_usd_mwh) is not None:
+        opening_usd_mwh = np.median(last_prices[:, stores.bus], axis=0)
+    opening_usd = (final.limits.morning_mwh - stores.initial_soc_mwh) * opening_usd_mwh
+    return np.asarray((final.soc_mwh[-1] - stores.initial_soc_mwh) * closing_usd_mwh - opening_usd)
 
 
 def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str, float]:
@@ -147,6 +154,10 @@ def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str
 
 def _mean_price(cleared: Clearing) -> float:
     load = np.maximum(cleared.market.load_mw, 0.0)
+    if cleared.market.node_prices:  # over the hours that have a price
+        load += cleared.market.left_mw.any(axis=1, keepdims=True) | (
+            not cleared.market.assets.units
+        )
     return float(np.vdot(load, cleared.lmp_usd_mwh) / (load.sum() or 1.0))
 
 
@@ -158,13 +169,16 @@ class Totals:
 
     def add(self, figures: Mapping[str, float]) -> None:
         weighted = {key: figures[key] * figures["load_mwh"] for key in _MEANS}
+        if not figures["load_mwh"] and figures["mean_lmp_usd_mwh"]:  # a day in a file of prices
+            weighted = {key: figures[key] for key in _MEANS} | {_PRICED_DAYS: 1}
         for key, value in {**figures, "days": 1, **weighted}.items():
             self.sums[key] = self.sums.get(key, 0.0) + value
 
     def summary(self) -> dict[str, Any]:
-        sums = self.sums
+        sums = dict(self.sums)
+        weight = sums.pop(_PRICED_DAYS, 0.0) + sums["load_mwh"]
         return sums | {
             "days": round(sums["days"]),
             "congested_hours": round(sums["congested_hours"]),
-            **{key: sums[key] / (sums["load_mwh"] or 1.0) for key in _MEANS},
+            **{key: sums[key] / (weight or 1.0) for key in _MEANS},
         }

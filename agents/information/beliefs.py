@@ -76,7 +76,7 @@ class Beliefs:
         orders, morning = self.rivals_tomorrow, self.soc_mwh[self.devices]
         later = self.next_day.markets(self.today.offers, orders, view.lookahead_hours)
         tomorrow = tuple(map(self._with_rivals, later))
-        chances = self.next_day.wind().probabilities
+        chances = self.next_day.probabilities
         risk = Risk(chances, view.discount, view.cvar_weight, view.cvar_level)
         both_days = self.today.assets.stores.over(self.today.steps + view.lookahead_hours)
         return BiddingProblem(

@@ -86,7 +86,7 @@ class DayAheadAuction:
             OpeningCharge(later.dispatching(own).program(limits), later, own)
             for later in self.next_day.markets(today.offers, today.morning.orders, hours)
         ]
-        risk = Risk(self.next_day.wind().probabilities, discount)
+        risk = Risk(self.next_day.probabilities, discount)
         return Outlook(own, soc_mwh[own], scenarios, risk)
 
 

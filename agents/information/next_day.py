@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agents.information.expected_prices import PriceScenarios
+from markets.arrays import Floats
 from markets.core.market import Market
 from markets.core.offers import Offers
 from markets.core.orders import Orders
@@ -13,10 +15,12 @@ from scenarios import ScenarioSet
 
 @dataclass(frozen=True, eq=False)
 class NextDay:
-    """Tomorrow's network, load and certain plants. Its wind is known only by the scenarios."""
+    """Tomorrow's network, load and certain plants. Its wind is known only by the scenarios, and
+    so are its prices in a case that is a file of them."""
 
     market: Market  # with NaN for the wind
     wind: Callable[[], ScenarioSet]
+    prices: PriceScenarios | None = None
 
     @classmethod
     def hiding_wind(cls, tomorrow: Market, wind: Callable[[], ScenarioSet]) -> "NextDay":
@@ -24,6 +28,13 @@ class NextDay:
         available_mw = tomorrow.available_mw.copy()
         available_mw[:, : len(tomorrow.assets.farms)] = np.nan
         return cls(replace(tomorrow, available_mw=available_mw), wind)
+
+    def expecting(self, prices: PriceScenarios) -> "NextDay":
+        return replace(self, market=replace(self.market, node_prices=None), prices=prices)
+
+    @property
+    def probabilities(self) -> Floats:
+        return (self.prices or self.wind()).probabilities
 
     def markets(self, offers: Offers, orders: Orders, hours: int) -> tuple[Market, ...]:
         """The first hours of tomorrow, once for each scenario. They are for energy alone: with no
@@ -35,6 +46,9 @@ class NextDay:
         plants = base.available_mw[:, scenarios.shape[2] :]
         orders = Orders(*orders.first(hours).arrays())
         window = replace(base, load_mw=base.load_mw[:hours], orders=orders, reserves=None)
+        if self.prices:
+            window = replace(window, available_mw=base.available_mw[:hours])
+            return tuple(replace(window, node_prices=each) for each in self.prices.prices)
         return tuple(
             replace(window, available_mw=np.hstack([wind, plants])[:hours]) for wind in scenarios
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.bidding import BiddingProblem, Plan, plan_exact, plan_fast
 from agents.bidding.offer_curve import OfferCurves
+from agents.bidding.on_curve import firm_orders, plan_on_curve
 from agents.bidding.ordering import Ordering
 from agents.bidding.taker import outlook_taking_prices
 from agents.information.anticipation import within_the_rule
@@ -130,6 +131,12 @@ class StorageObservation(Observation):
         return daily_mean(self._beliefs.posted.multipliers)
 
     @property
+    def expected_usd_mwh(self) -> Floats | None:
+        """(24,): the forecast of today's prices, in a case that is a file of them."""
+        prices = self._beliefs.posted.node_prices
+        return None if prices is None else prices.usd_mwh
+
+    @property
     def expected_offers(self) -> Offers:
         """The same by the hour, with the capacity that it expects to be withheld."""
         return self._beliefs.posted.offers
@@ -174,6 +181,8 @@ class StorageObservation(Observation):
     def solve(self, problem: BiddingProblem) -> Plan:
         """A price-maker's plan, by the owner's `engine` and `search`."""
         settings = self.settings
+        if problem.today.node_prices:
+            return plan_on_curve(problem)
         if settings.engine == "exact":
             return plan_exact(problem, settings.exact, plan_fast(problem, settings.search))
         return plan_fast(problem, settings.search, estimate=True)
@@ -184,6 +193,8 @@ class StorageObservation(Observation):
         Where the ISO commits units or buys reserves, or several owners are price-makers, they are
         curves for all the owner's power and reserve. Else they are limit orders for the plan.
         """
+        if problem.today.node_prices:
+            return self._self_schedule(problem, plan)
         ordering, settings, beliefs = Ordering(problem), self.settings, self._beliefs
         secured = ordering.secured(plan, settings.order_share)
         if self._public.curves:
@@ -193,6 +204,10 @@ class StorageObservation(Observation):
             secured, plan = within_the_rule(beliefs, clear, ordering, secured, plan, settings)
         orders = ordering.orders(*secured, settings.margin)
         return PlannedOrders(**vars(orders), plan=plan, beliefs=beliefs)
+
+    def _self_schedule(self, problem: BiddingProblem, plan: Plan) -> Orders:
+        """In a file of prices. An ISO that tracked the charge would do so knowing those prices."""
+        return PlannedOrders(**vars(firm_orders(problem, plan)), plan=plan, beliefs=self._beliefs)
 
     def _curves(
         self,
@@ -220,6 +235,8 @@ class StorageObservation(Observation):
     def price_taking_orders(self, problem: BiddingProblem) -> Orders:
         """Offers all power and reserve at cost. The charge at midnight counts at what it would
         earn at tomorrow's prices in this look-ahead, if the owner did not move them."""
+        if problem.today.node_prices:
+            return self._self_schedule(problem, plan_on_curve(problem, price_maker=False))
         if not problem.tomorrow:
             return replace(self.dispatch_request(), end_of_day_mwh=problem.target_mwh)
         window = problem.tomorrow[0].steps, self.settings.discount

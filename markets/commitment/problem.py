@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from markets.arrays import HOURS, Bools, Floats, Ints
-from markets.components import BUILT_IN
+from markets.components import components_of
 from markets.components.switching import forced
 from markets.core.charge_limits import ChargeLimits
 from markets.core.market import Market
@@ -178,8 +178,9 @@ class Problem:
         shared = ("ramps", "ramp_scale", "lost_load_usd_mwh", "surplus_usd_mwh")
         settings = MarketSettings().model_copy(update={key: getattr(self, key) for key in shared})
         available_mw = np.hstack([self.wind_mw, self.plant_mw])
+        assets = Assets(case)
         market = Market.at_cost(
-            BUILT_IN, Assets(case), self.network, settings, self.load_mw, available_mw
+            components_of(assets), assets, self.network, settings, self.load_mw, available_mw
         )
         return replace(
             market,

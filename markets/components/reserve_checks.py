@@ -35,7 +35,7 @@ class _Limit(NamedTuple):
 
 def limits(cleared: Clearing, products: ReserveProducts) -> Iterator[Check]:
     short_mw, units = cleared.reserve_shortfall_mw, cleared.market.assets.unit_names
-    unmet_mw = cleared.market.requirement_mw - cleared.reserve_mw.sum(axis=2) - short_mw
+    unmet_mw = cleared.procured_mw - cleared.reserve_mw.sum(axis=2)
     yield Check("reserve differs from its requirement", np.abs(unmet_mw) - MW, products.names)
     yield Check("a reserve's shortfall is negative", -short_mw - MW, products.names)
     offered_mw, _ = _offers(cleared, products)
@@ -120,7 +120,7 @@ def _limits(cleared: Clearing, products: ReserveProducts) -> Iterator[_Limit]:
     for edge, soc_mwh in (("start", cleared.opening_mwh), ("end", cleared.soc_mwh)):
         for name, use_mwh, room_mwh in (
             (f"charge_at_{edge}", drawn_mwh, soc_mwh - stores.least_mwh),
-            (f"room_at_{edge}", stored_mwh, stores.energy_mwh - soc_mwh),
+            (f"room_at_{edge}", stored_mwh, market.capacity_mwh - soc_mwh),
         ):
             shadow_usd = getattr(cleared, f"{name}_usd_mwh")
             yield _Limit(name, devices, use_mwh, room_mwh, shadow_usd, of_energy=True)

@@ -236,6 +236,6 @@ def _fill_devices(lp: Staircase, market: Market) -> None:
     covered = offering & limits.tracked
     for edge in ("start", "end"):
         lp.limit(f"charge_at_{edge}", np.where(covered, stores.least_mwh, -np.inf), np.inf)
-        lp.limit(f"room_at_{edge}", -np.inf, np.where(covered, stores.energy_mwh, np.inf))
+        lp.limit(f"room_at_{edge}", -np.inf, np.where(covered, market.capacity_mwh, np.inf))
     for name in ("charge_at_start", "room_at_start"):
         lp.start_from(name, -limits.morning_mwh)

@@ -104,7 +104,8 @@ class Devices(Component):
         price = cleared.net_price_usd_mwh[:, assets.storage_units]
         value = cleared.energy_value_usd_mwh * tracked
         with_wear = value + cleared.wear_usd_mwh
-        selling = price - orders.sell_usd_mwh - with_wear / stores.discharge_efficiency
+        drawing = with_wear + cleared.quantities.get("allowance_usd_mwh", 0.0)
+        selling = price - orders.sell_usd_mwh - drawing / stores.discharge_efficiency
         buying = orders.buy_usd_mwh - price + with_wear * stores.charge_efficiency
         keeping = (cleared.next_value_usd_mwh + _cover_usd_mwh(cleared, "end")) * tracked - value
         sell_steps = [(rise.sell_mw, rise.sell_usd_mwh) for rise in orders.rises]
@@ -138,7 +139,7 @@ def _charge_range_mwh(market: Market, limits: ChargeLimits) -> tuple[Floats, Flo
     most_mwh[:] = stores.energy_mwh
     least_mwh[-1] = np.where(limits.tracked, limits.least_end_mwh, 0.0)
     most_mwh[-1] = np.where(limits.tracked, limits.most_end_mwh, stores.energy_mwh)
-    return np.maximum(least_mwh, stores.least_mwh), most_mwh
+    return np.maximum(least_mwh, stores.least_mwh), np.minimum(most_mwh, market.capacity_mwh)
 
 
 def _value_if_tracked(cleared: Clearing) -> Floats:

@@ -87,7 +87,7 @@ class Clearing:
         transition = stores.transition(self.market.step_h)
         soc = transition.path_mwh(self.limits.morning_mwh, self.charge_mw, self.discharge_mw)
         # Rounding error must not show as a charge beyond the limits, and a real breach must.
-        within = np.clip(soc, stores.least_mwh, stores.energy_mwh)
+        within = np.clip(soc, stores.least_mwh, self.market.capacity_mwh)
         return np.where(np.abs(soc - within) < _ROUNDING_MWH, within, soc)
 
     @property
@@ -102,32 +102,53 @@ class Clearing:
         return stores.stored_mwh(self.charge_mw * step_h, self.discharge_mw * step_h)
 
     @property
+    def drawn_mwh(self) -> Floats:
+        """(devices,): what discharging takes from each store over the window."""
+        sold_mwh = self.discharge_mw.sum(axis=0) * self.market.step_h
+        return np.asarray(sold_mwh / self.market.assets.stores.discharge_efficiency)
+
+    @property
     def device_reserve_mw(self) -> Floats:
         """(steps, products, devices)"""
         return self.reserve_mw[..., self.market.assets.storage_units]
 
     @property
     def undeliverable(self) -> Bools:
-        """(devices,): those whose awards, called in full, would take their charge too far."""
+        """(devices,): those whose awards, called in full, would take their charge too far, or that
+        break their warranty."""
         stores, soc = self.market.assets.stores, self.soc_mwh
-        beyond = (soc < stores.least_mwh) | (soc > stores.energy_mwh)
+        beyond = (soc < stores.least_mwh) | (soc > self.market.capacity_mwh)
+        if stores.has_warranty:
+            beyond |= self.drawn_mwh > self.market.allowance_mwh + _ROUNDING_MWH
         if products := self.market.reserves:
             held_mwh = self.device_reserve_mw * products.cover_mwh(stores)
             least_mwh = stores.least_mwh + held_mwh[:, products.up].sum(axis=1)
-            most_mwh = stores.energy_mwh - held_mwh[:, ~products.up].sum(axis=1)
+            most_mwh = self.market.capacity_mwh - held_mwh[:, ~products.up].sum(axis=1)
             for each in (self.opening_mwh, soc):
                 beyond |= (each < least_mwh - _ROUNDING_MWH) | (each > most_mwh + _ROUNDING_MWH)
         return np.asarray(beyond.any(axis=0))
 
     @property
     def procured_mw(self) -> Floats:
-        """(steps, products)"""
-        return self.market.requirement_mw - self.reserve_shortfall_mw
+        """(steps, products): from the case's own units."""
+        by_others_mw: Floats | float = self.quantities.get("outside_reserve_mw", 0.0)
+        return self.market.requirement_mw - self.reserve_shortfall_mw - by_others_mw
+
+    @property
+    def market_after(self) -> Market:
+        """What later stages start from. Where reserves are known only by their day-ahead prices,
+        they are traded no further, and the devices must hold what they sold."""
+        market, prices = self.market, self.market.node_prices
+        if prices is None or market.reserves is None:
+            return market
+        prices = replace(prices, reserve_usd_mw=np.full_like(prices.reserve_usd_mw, np.inf))
+        return replace(market, node_prices=prices, reserve_mw=self.device_reserve_mw.sum(axis=2))
 
     @cached_property
     def served_mw(self) -> Floats:
         """(steps, buses): what settles as load, surplus included."""
-        return self.market.withdrawal_mw - self.flexible_mw - self.lost_mw + self.surplus_mw
+        unserved_mw = self.flexible_mw + self.lost_mw + self.quantities.get("outside_mw", 0.0)
+        return np.asarray(self.market.withdrawal_mw - unserved_mw + self.surplus_mw)
 
     @cached_property
     def energy_usd_mwh(self) -> Floats:

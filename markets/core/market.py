@@ -27,6 +27,7 @@ from markets.system.assets import Assets
 from markets.system.case import Generator
 from markets.system.conditions import Conditions
 from markets.system.grid import Network
+from markets.system.prices import NodePrices
 from markets.system.products import ReserveProducts
 from markets.system.storage import Transition
 
@@ -51,6 +52,7 @@ class Market:
     load_mw: Floats  # (steps, buses)
     available_mw: Floats  # (steps, wind farms and then other plants)
     fixed_mw: Floats | None = None  # (steps, buses): net injections that the ISO does not choose
+    node_prices: NodePrices | None = None  # where the rest of the market is known only by these
     reserves: ReserveProducts | None = None
     reserve_mw: Floats | None = None  # (equal parts of the day, products): required besides shares
 
@@ -59,6 +61,7 @@ class Market:
     initial_mw: Floats  # (generators,): output in the step before; NaN for no ramp limit
     opening_mw: Floats | None = None  # (steps, generators): before each, if they cleared one by one
     recharged_mwh: Floats | None = None  # (devices, depths), for wear; default: from the state
+    may_draw_mwh: Floats | None = None  # (devices,), under warranties; default: the day's allowance
 
     # What the owners and the ISO have decided.
     multipliers: Floats  # offer over true cost: (generators,), or (24, generators) by hour of day
@@ -181,6 +184,24 @@ class Market:
         """The most that each device can discharge, and charge, each (steps, devices)."""
         stores, share = self.assets.stores, self._share_left(self.assets.storage_units)
         return share * stores.discharge_mw, share * stores.charge_mw
+
+    @cached_property
+    def capacity_mwh(self) -> Floats:
+        """(devices,): as far as each has faded by this morning."""
+        stores = self.assets.stores
+        if self.state is None or not stores.has_warranty:
+            return stores.energy_mwh
+        return stores.faded_mwh(self.state.life_used)
+
+    @cached_property
+    def allowance_mwh(self) -> Floats:
+        """(devices,): the most that each may draw from its store in this window."""
+        stores = self.assets.stores
+        if self.may_draw_mwh is not None:
+            return self.may_draw_mwh
+        if self.state is None or not stores.has_warranty:
+            return stores.allowed_mwh(max(self.duration_h // HOURS, 1))
+        return np.asarray(stores.allowed_mwh(1) + self.state.unused_mwh)
 
     @cached_property
     def possible_orders(self) -> Orders:
@@ -381,7 +402,11 @@ class Market:
     @property
     def withdrawal_mw(self) -> Floats:
         """(steps, buses): what is taken out of the network whatever the price."""
-        return self.load_mw if self.fixed_mw is None else self.load_mw - self.fixed_mw
+        withdrawal_mw = self.load_mw if self.fixed_mw is None else self.load_mw - self.fixed_mw
+        if (stores := self.assets.stores).has_warranty:
+            buses = self.load_mw.shape[1]
+            return np.asarray(withdrawal_mw + np.bincount(stores.bus, stores.auxiliary_mw, buses))
+        return withdrawal_mw
 
     @cached_property
     def load_buses(self) -> Ints:

@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
-from markets.arrays import Floats
+import numpy as np
+
+from markets.arrays import HOURS, Floats
 from markets.components.given_prices import GivenPrices
+from markets.operation.directions import round_directions
 from markets.operation.price_taking import (
     device_cost_usd,
     device_revenue_usd,
@@ -23,18 +26,22 @@ def foresight_usd(
     ends_mwh: tuple[Floats, Floats],
     ahead: GivenPrices,
     real_time: GivenPrices | None = None,
+    drawn_mwh: Floats | None = None,
 ) -> Floats:
     """(devices,), from one charge to another, with (hours, devices) of `left_mw` in service.
 
     Under two settlements it runs on real-time prices, and also takes the best deliverable position
     a day ahead on their gap. It is a bound: it ignores shared connections, and may waste energy at
-    negative prices by running both ways.
+    negative prices by running both ways. It keeps to a warranty's cycles for these days, or to the
+    `drawn_mwh` of a run that had saved up more.
     """
     hours, (first_mwh, last_mwh) = len(left_mw), ends_mwh
 
     def best_usd(prices: GivenPrices, physical: bool) -> Floats:
         market = devices_alone(storage, products, prices, hours)
         market = replace(market, conditions=Conditions(left_mw=left_mw))
+        if drawn_mwh is not None:
+            market = replace(market, may_draw_mwh=np.maximum(market.allowance_mwh, drawn_mwh))
         lp = end_between(market, first_mwh, last_mwh, last_mwh)
         if not physical:  # a position that is bought back wears nothing
             lp.cost[:] = 0.0
@@ -53,6 +60,23 @@ def foresight_usd(
         ahead.reserve_usd_mw - _hourly(real_time.reserve_usd_mw, hours),
     )
     return best_usd(real_time, physical=True) + best_usd(gap, physical=False)
+
+
+def scheduled_usd(
+    storage: tuple[Storage, ...], left_mw: Floats, expected: GivenPrices, came: GivenPrices
+) -> Floats:
+    """(devices,): at the hourly prices that came, of the schedule that is best at the expected
+    ones and leaves each device as empty as it can at every midnight."""
+    market = devices_alone(storage, None, expected, len(left_mw))
+    market = replace(market, conditions=Conditions(left_mw=left_mw))
+    stores = market.assets.stores
+    lp = end_between(market, stores.initial_soc_mwh, stores.least_mwh, stores.energy_mwh)
+    midnights = lp.at.columns("soc", steps=slice(HOURS - 1, None, HOURS))
+    lp.cost[midnights] += 2 * np.abs(expected.energy_usd_mwh).max() / stores.charge_efficiency + 1
+    program = whole_program(lp)
+    solution = round_directions(program, stores, program.solve())
+    usd = device_revenue_usd(market, solution, came) - device_cost_usd(market, solution)
+    return np.asarray(usd.sum(axis=0))
 
 
 def _hourly(by_step: Floats, hours: int) -> Floats:

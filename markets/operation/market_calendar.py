@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from markets.arrays import HOURS, Floats
-from markets.components import BUILT_IN
+from markets.components import components_of
 from markets.core.clearing import Clearing
 from markets.core.component import Component
 from markets.core.market import Market
@@ -16,6 +17,7 @@ from markets.system.assets import Assets
 from markets.system.case import Case
 from markets.system.derating import NetworkCalendar
 from markets.system.operating_calendar import OperatingCalendar
+from markets.system.price_calendar import PriceCalendar
 from markets.system.procurement import Procurement
 from markets.system.smoothing import smooth_course_mw
 
@@ -32,10 +34,11 @@ class MarketCalendar:
     procurement: Procurement
     first_day: int = 0  # of the run
     rules: Sequence[Component] = ()  # the user's own
+    prices: PriceCalendar | None = None  # if the case is a file of them
 
-    @property
+    @cached_property
     def components(self) -> tuple[Component, ...]:
-        return (*BUILT_IN, *self.rules)
+        return (*components_of(self.assets, self.prices is not None), *self.rules)
 
     def market(self, day: int, today: int | None = None) -> Market:
         """With offers at cost, storage idle and no first ramp limit, as known on `today`."""
@@ -55,11 +58,18 @@ class MarketCalendar:
             reserve_mw=self.procurement.on(day),
             conditions=self.operation.on(day, day if today is None else today),
         )
+        if self.prices:
+            market = replace(market, node_prices=self.prices.day_ahead(day))
+            if market.reserve_mw is not None and today is None:
+                bought_mw = market.reserve_mw * self.prices.buys_reserve(day)
+                market = replace(market, reserve_mw=bought_mw)
         return market.with_weather(available_mw)
 
     def actual(self, ahead: Market, step_minutes: int | None) -> Market:
         """With the actual series in these steps, or else with the actual wind by the hour."""
         day = round(ahead.start_h / HOURS)
+        if self.prices:
+            return self._at_real_time_prices(ahead, day, 60 // (step_minutes or 60))
         if step_minutes is None:
             return ahead.in_real_time().with_weather(self.case.available_mw(day, actual=True))
         per_hour = 60 // step_minutes
@@ -70,6 +80,20 @@ class MarketCalendar:
         if ahead.reserves:
             stepped = replace(stepped, reserve_mw=self.procurement.actual_mw(day, per_hour))
         return stepped.in_real_time().with_weather(np.hstack([wind_mw, plant_mw]))
+
+    def _at_real_time_prices(self, ahead: Market, day: int, per_hour: int) -> Market:
+        assert self.prices
+        assert ahead.node_prices
+        usd_mwh, reserve_mw = self.prices.real_time_usd_mwh(day, per_hour), ahead.reserve_mw
+        stepped = replace(
+            ahead,
+            node_prices=replace(ahead.node_prices, usd_mwh=usd_mwh),
+            load_mw=ahead.load_mw.repeat(per_hour, axis=0),
+            available_mw=ahead.available_mw.repeat(per_hour, axis=0),
+            reserve_mw=None if reserve_mw is None else reserve_mw.repeat(per_hour, axis=0),
+            step_h=1 / per_hour,
+        )
+        return stepped.in_real_time()
 
     def _course_mw(self, series: Series, day: int, per_hour: int) -> Floats:
         return smooth_course_mw(self.case, series, day, per_hour, first=day == self.first_day)

@@ -23,7 +23,7 @@ def opportunity_cost_usd_mwh(cleared: Clearing) -> Floats:
     refill = np.where(cleared.discharge_mw > slack_mw, sell_less, refill)
 
     slack_mwh = NEGLIGIBLE * stores.energy_mwh
-    room = cleared.soc_mwh < stores.energy_mwh - slack_mwh
+    room = cleared.soc_mwh < cleared.market.capacity_mwh - slack_mwh
     charged = cleared.soc_mwh > stores.least_mwh + slack_mwh
     before, after = np.full((2, *price.shape), np.inf)
     kept = stores.transition(cleared.market.step_h).kept

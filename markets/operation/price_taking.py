@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from markets.arrays import HOURS, Floats, Ints
-from markets.components import BUILT_IN
+from markets.components import components_of
 from markets.components.demand import Demand
 from markets.components.given_prices import GivenPrices
 from markets.components.network import Transmission
+from markets.components.rest_of_market import RestOfMarket
 from markets.components.wear import DEPTHS, rises_usd_mwh
 from markets.core.charge_limits import ChargeLimits
 from markets.core.market import Market
@@ -29,7 +30,7 @@ def taking_prices(market: Market, prices: GivenPrices, devices: Ints, plants: In
 
     The prices already hold what the market's rules add to them.
     """
-    gone = (Demand, Transmission)
+    gone = (Demand, Transmission, RestOfMarket)
     kept = [each for each in market.components if not (each.name or isinstance(each, gone))]
     own = np.isin(np.arange(len(market.assets.renewables)), plants)
     alone = replace(
@@ -51,7 +52,12 @@ def devices_alone(
     assets, network, products = _at_one_bus(storage, products)
     steps = len(prices.energy_usd_mwh)
     market = Market.at_cost(
-        BUILT_IN, assets, network, MarketSettings(), np.zeros((steps, 1)), np.zeros((steps, 0))
+        components_of(assets),
+        assets,
+        network,
+        MarketSettings(),
+        np.zeros((steps, 1)),
+        np.zeros((steps, 0)),
     )
     market = replace(market, step_h=hours / steps, reserves=products)
     return taking_prices(market, prices, np.arange(len(storage)), np.zeros(0, np.intp))

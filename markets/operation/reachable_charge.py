@@ -14,9 +14,10 @@ _MARGIN_MWH = 1e-6
 
 
 def reachable_mwh(market: Market, devices: Ints, morning_mwh: Floats, wanted_mwh: Floats) -> Floats:
-    """The final charge nearest to `wanted_mwh` that power ratings and the network allow."""
+    """The final charge nearest to `wanted_mwh` that ratings, warranties and the network allow."""
     stores = market.assets.stores
     idle_mwh = market.transition.of(devices).idle_mwh(morning_mwh)
+    wanted_mwh = np.minimum(wanted_mwh, market.capacity_mwh[devices])
     if np.abs(wanted_mwh - idle_mwh).max(initial=0.0) < _MARGIN_MWH:
         return idle_mwh
     # The market can always absorb a discharge, so only a rating or a connection limits a fall.
@@ -26,7 +27,8 @@ def reachable_mwh(market: Market, devices: Ints, morning_mwh: Floats, wanted_mwh
     most_mw = np.minimum(market.storage_limits_mw[0], np.where(parts_mw > 0, parts_mw, np.inf))
     step, out_mw = stores.transition(market.step_h).of(devices), most_mw[:, devices]
     lowest_mwh = step.path_mwh(morning_mwh, np.zeros_like(out_mw), out_mw)[-1]
-    wanted_mwh = np.maximum(wanted_mwh, lowest_mwh)
+    allowed_mwh = market.transition.of(devices).kept * market.allowance_mwh[devices]
+    wanted_mwh = np.maximum(wanted_mwh, np.maximum(lowest_mwh, idle_mwh - allowed_mwh))
     if (wanted_mwh <= idle_mwh).all():
         return np.asarray(wanted_mwh)
     least = np.minimum(idle_mwh, wanted_mwh)

@@ -1,5 +1,6 @@
 """From a name or a path to the reader that it needs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -9,17 +10,19 @@ import numpy as np
 
 from markets import rts
 from markets.errors import InputError
-from markets.readers.folder.reader import read_folder
+from markets.readers.folder.reader import FILES, read_folder
 from markets.readers.gmlc.reader import read_gmlc, source_folder
 from markets.readers.gmlc.real_time import as_patterns
 from markets.readers.gmlc.reserves import PUBLISHED
 from markets.readers.matpower.reader import Susceptance, read_matpower
 from markets.readers.paths import user_path
+from markets.readers.prices.reader import SUFFIXES, read_prices
 from markets.readers.tabular.clock import Calendar
 from markets.readers.tabular.files import locate
 from markets.readers.tabular.stamps import DateOrder, Edge
 from markets.system.case import Case
 from markets.system.faults import suggestion
+from markets.system.prices import PriceSettings
 
 BUILT_IN = ("rts24", "rts73", "rts-gmlc")
 
@@ -31,16 +34,21 @@ def load_case(
     date_order: DateOrder | None = None,
     stamps_at: Edge | None = None,
     susceptance: Susceptance = "matpower",
+    prices: PriceSettings | None = None,
+    reserve_prices: Mapping[str, str] | None = None,
 ) -> Case:
     """Read a case, in any of the formats that gridbid knows.
 
     Args:
         source: The name of a built-in case, a case folder, one in the RTS-GMLC layout, a `.m` file,
-            or a PyPSA network as a `.nc` file or a CSV folder. A `Path` is never taken for a name.
+            a PyPSA network as a `.nc` file or a CSV folder, or a file of prices. A `Path` is never
+            taken for a name.
         timezone: Of a case folder's time stamps. This and the next two override its `case.toml`.
         date_order: Whether its dates put the day or the month first.
         stamps_at: Whether a stamp marks the start or the end of its step.
         susceptance: How a MATPOWER file's branches are turned into reactances.
+        prices: Which columns and rows of a file of prices to read.
+        reserve_prices: The column or file with the price of each reserve, by its name.
 
     Example:
         >>> len(load_case("rts24").grid.buses)
@@ -59,9 +67,14 @@ def load_case(
         return read_matpower(path, susceptance)
     if path.is_file() and path.suffix == ".nc":
         return _read_pypsa(path)
+    beside_a_case = path.name.casefold() in FILES and locate(path.parent, "buses.csv").exists()
+    if path.is_file() and path.name.casefold().endswith(SUFFIXES) and not beside_a_case:
+        calendar = Calendar(timezone, date_order, stamps_at)
+        return read_prices(path, prices or PriceSettings(), reserve_prices or {}, calendar)
     if path.is_file():
         raise InputError(
-            f"{path} is neither a MATPOWER .m file nor a PyPSA .nc file: name its folder."
+            f"{path} is neither a MATPOWER .m file nor a PyPSA .nc file, nor a table of prices: "
+            "name its folder."
         )
     raise InputError(
         f"There is no case {str(source)!r}{suggestion(path.name.casefold(), BUILT_IN)}: "

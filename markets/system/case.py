@@ -15,6 +15,7 @@ from markets.settings import Design
 from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_mw
 from markets.system.grid import Grid
 from markets.system.numbers import Number
+from markets.system.prices import PriceHistory
 from markets.system.schedule import Outage, Schedule
 from markets.system.storage import Storage
 
@@ -145,6 +146,7 @@ class Case:
     actuals: tuple[Source, ...] = ()  # read through `actual`
     reserves: tuple[Reserve, ...] = ()
     design: Design = "case"  # the default of `market.design`
+    prices: PriceHistory | None = None  # which stand for every unit but storage, at the one bus
 
     @property
     def has_commitment_data(self) -> bool:

@@ -30,8 +30,11 @@ class OperatingCalendar:
         outages: Sequence[OutageSettings] = (),
         forced: ForcedOutageSettings | None = None,
         seed: int = 0,
+        closed: Bools | None = None,
     ) -> None:
+        """`closed`, (hours,), marks those in which no unit can trade."""
         self._case, self._assets = case, assets
+        self._closed = closed if closed is not None and closed.any() else None
         place = {unit.name: index for index, unit in enumerate(assets.units)}
         for index, rule in enumerate(outages):
             if rule.unit not in place:
@@ -74,7 +77,8 @@ class OperatingCalendar:
 
     def _left_mw(self, hours: Ints, today: int) -> tuple[Floats, Bools] | tuple[None, None]:
         """`left_mw` and `sudden` of the conditions. Where outages overlap, the lowest holds."""
-        if not (self._limited or self._rules or self._failures or len(self._listed)):
+        any_outage = self._limited or self._rules or self._failures or len(self._listed)
+        if not any_outage and self._closed is None:
             return None, None
         capacity = self._assets.unit_capacity_mw
         left = np.full((len(hours), len(capacity)), inf)
@@ -90,6 +94,8 @@ class OperatingCalendar:
             spells.append((unit, out, 0.0))
         for unit, during, mw in spells:
             left[during, unit] = np.minimum(left[during, unit], mw)
+        if self._closed is not None:  # a gap in the data is not known before its day
+            left[self._closed.take(hours, mode="clip") & (hours // HOURS == today)] = 0.0
         by_outages = left.copy()
         if limits := self._case.unit_limits:
             left[:, self._limited] = np.minimum(left[:, self._limited], limits.at(hours))

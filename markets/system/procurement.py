@@ -11,11 +11,13 @@ from markets.errors import InputError
 from markets.settings import Design, Settings
 from markets.system.case import Case, Reserve
 from markets.system.faults import suggestion
+from markets.system.prices import PRICE_LIMIT_USD_MWH
 from markets.system.products import ReserveProducts
 
 _OTHER_SOURCES = ("energy", "real_time", "uplift")  # of revenue, which is also listed by product
 # The default flexible reserve. A rule that looked at a case's own actual wind would see the future.
 FLEXIBLE_WIND_SHARE = 0.33
+DEFAULT_DEPTH_MW = 500.0  # of a product that is known by its price
 
 
 class ReserveSettings(Settings, coerce_numbers_to_str=True):
@@ -43,6 +45,9 @@ class ReserveSettings(Settings, coerce_numbers_to_str=True):
     )
     storage: bool = Field(True, description="Whether storage devices may offer it.")
     real_time: bool = Field(True, description="false: bought a day ahead, released in real time.")
+    price: str | None = Field(
+        None, description="In a case of prices: its column, a file of its own, or FILE:COLUMN."
+    )
     remove: bool = Field(False, description="Do not buy this product of the design.")
 
 
@@ -94,6 +99,10 @@ class Procurement:
         if not tables.keys() <= offered.keys():
             offered = {name: offered.get(name, ReserveSettings()) for name in tables}
         for name, own in tables.items():
+            if own.price:  # a device pays dearly for not holding what it sold
+                offered[name] = ReserveSettings(
+                    requirement_mw=DEFAULT_DEPTH_MW, shortfall_usd_mw=PRICE_LIMIT_USD_MWH
+                )
             offered[name] = offered[name].model_copy(update=own.model_dump(exclude_unset=True))
         self.settings = {name: each for name, each in offered.items() if not each.remove}
         self.products = self._products(case) if self.settings else None
@@ -157,7 +166,7 @@ class Procurement:
         for index, (name, own) in enumerate(self.settings.items()):
             if name in self._own and (listed := self._own[name].units) is not None:
                 generators[index] &= np.isin([unit.name for unit in case.generators], listed)
-            if not generators[index].any() and not devices[index].any():
+            if not (generators[index].any() or devices[index].any() or own.price):
                 raise InputError(
                     f"reserves.{name}: no generator or storage device that could hold it stands at "
                     f"its buses ({', '.join(sorted(zones[index])[:10])})."

@@ -89,6 +89,28 @@ class Storage:
             rare=True,
         ),
     ] = 0.0
+    cycles_per_day: Annotated[
+        float,
+        Number(
+            description="A warranty's limit on full cycles, as a mean over the year.",
+            above=0,
+            unlimited=True,
+            rare=True,
+        ),
+    ] = inf
+    auxiliary_mw: Annotated[
+        float, Number(description="Load that its owner buys in every hour.", least=0, rare=True)
+    ] = 0.0
+    end_of_life_share: Annotated[
+        float,
+        Number(
+            description="Of its capacity, which fades in a straight line with the life used.",
+            above=0,
+            most=1,
+            why="70 % is 0.7",
+            rare=True,
+        ),
+    ] = 1.0
 
     def rated(self, charge_mw: float, discharge_mw: float | None = None) -> "Storage":
         """With its own rating each way. `power_mw` becomes the larger."""
@@ -118,6 +140,8 @@ def storage_faults(device: Storage) -> Faults:
         )
     if device.replacement_usd_mwh and device.cycle_life == inf:
         yield "cycle_life", "replacement_usd_mwh needs it, to say how fast the device wears out"
+    elif device.end_of_life_share != 1 and device.cycle_life == inf:
+        yield "cycle_life", "end_of_life_share needs it, to say how fast the device wears out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +217,22 @@ class Stores:
         self.cycle_life, self.depth_exponent = each("cycle_life"), each("depth_exponent")
         self.replacement_usd = each("replacement_usd_mwh") * self.energy_mwh
         self.has_curve: Bools = self.replacement_usd > 0
+        self.cycles_per_day, self.auxiliary_mw = each("cycles_per_day"), each("auxiliary_mw")
+        self.end_of_life_share = each("end_of_life_share")
+        limited = np.isfinite(self.cycles_per_day) | (self.end_of_life_share < 1)
+        self.has_warranty = bool(limited.any() or self.auxiliary_mw.any())
         protect(*vars(self).values())
+
+    def faded_mwh(self, life_used: Floats) -> Floats:
+        """The capacity, once this share of each one's life is used. It fades on beyond its end."""
+        left_mwh = self.energy_mwh * (1 - (1 - self.end_of_life_share) * life_used)
+        return np.asarray(np.maximum(left_mwh, self.least_mwh))
+
+    def allowed_mwh(self, days: float) -> Floats:
+        """What the warranties let each draw from its store in so many days."""
+        limited = np.isfinite(self.cycles_per_day)
+        cycles = np.where(limited, self.cycles_per_day, 0.0) * days
+        return np.where(limited, cycles * self.energy_mwh, inf)
 
     def transition(self, step_h: float = 1.0) -> Transition:
         kept = (1 - self.standing_loss_h) ** step_h

@@ -9,19 +9,25 @@ import pyarrow.compute as pc
 
 from markets.arrays import HOURS, Floats, names_of
 from markets.components.given_prices import GivenPrices
+from markets.components.warranty import AUXILIARY
 from markets.operation.foresight import foresight_usd
 from markets.system.assets import Assets
 from markets.system.procurement import Procurement
 from simulator.common.wording import Table, fixed, whole
+from simulator.results.benchmarks import Benchmarks
 from simulator.results.parts import Part, days_in
 from simulator.results.reader import Results
 from simulator.results.rows import Labels, places, steps_of
 from simulator.results.stream import opened
-from simulator.summary import inventory_prices
+from simulator.summary import inventory_prices, stock_prices_usd_mwh
 
 YEAR_DAYS = 365
 _PER_KW = "_usd_kw_year"
-_LABELS = {"stored_energy": "change in stored energy", "profit": "adjusted profit"}
+_LABELS = {
+    "costs": "running costs and wear",
+    "stored_energy": "change in stored energy",
+    "profit": "adjusted profit",
+}
 
 
 def battery_figures(results: Results | str | Path) -> pd.DataFrame:
@@ -51,10 +57,14 @@ def battery_figures(results: Results | str | Path) -> pd.DataFrame:
             revenue[source] = revenue.get(source, 0.0) + usd
         wear = reader.rows("wear", part, "storage", names)
         life += np.bincount(places(wear, "storage", names), wear["life_used"], len(names))
-        out_mwh, running_usd, perfect_usd = reader.trade(part)
+        out_mwh, running_usd = reader.trade(part)
         drawn_mwh += out_mwh / stores.discharge_efficiency
         profit_usd -= running_usd
-        best_usd += perfect_usd + reader.by_rules_usd(part)
+        if not results.case.prices:
+            part_mwh = out_mwh / stores.discharge_efficiency
+            best_usd += reader.foresight_usd(part, part_mwh) + reader.fixed_usd(part)
+    if results.case.prices:
+        best_usd = Benchmarks.of(results).foresight_usd
     wear_usd, kw_years = life * stores.replacement_usd, 1000 * stores.power_mw * years
     profit_usd += sum(revenue.values()) - wear_usd
     if not reader.has_revenue:
@@ -67,6 +77,7 @@ def battery_figures(results: Results | str | Path) -> pd.DataFrame:
             "owner": [device.owner for device in assets.storage],
             "power_mw": stores.power_mw,
             **{source + _PER_KW: usd / kw_years for source, usd in revenue.items()},
+            "costs" + _PER_KW: (profit_usd - sum(revenue.values())) / kw_years,
             "stored_energy" + _PER_KW: stored_usd / kw_years,
             "profit" + _PER_KW: adjusted_usd / kw_years,
             "cycles_year": drawn_mwh / stores.energy_mwh / years,
@@ -83,8 +94,7 @@ def battery_figures(results: Results | str | Path) -> pd.DataFrame:
 def _stored_energy_usd(results: Results, assets: Assets, last_mwh: Floats) -> Floats:
     """(devices,): what the days' adjustments add up to. Only the last day's prices remain."""
     stores, stated = assets.stores, inventory_prices(results.config, assets)
-    median = results.table("prices", results.days[-1]).groupby("bus")["lmp_usd_mwh"].median()
-    own = median.loc[[device.bus for device in assets.storage]].to_numpy()
+    own = stock_prices_usd_mwh(results.settlement(results.days[-1]))
     saleable_mwh = (last_mwh - stores.initial_soc_mwh) * stores.discharge_efficiency
     return np.asarray(saleable_mwh * np.where(np.isnan(stated), own, stated))
 
@@ -143,16 +153,17 @@ class _Reader:
         table, names = f"{prefix}reserve_prices", self._products.names
         return GivenPrices(energy, self._array(table, part, "product", names, "price_usd_mw"))
 
-    def by_rules_usd(self, part: Part) -> Floats:
-        """(devices,): what users' rules paid, which foresight of prices is taken not to change."""
+    def fixed_usd(self, part: Part) -> Floats:
+        """(devices,): what foresight is taken not to change: users' rules, and auxiliary load."""
         names = self._assets.storage_names
         rows = self.rows("payments", part, "account", names).filter(
-            pc.starts_with(pc.field("category"), "rules.") & (pc.field("kind") == "storage")
+            (pc.starts_with(pc.field("category"), "rules.") | (pc.field("product") == AUXILIARY))
+            & (pc.field("kind") == "storage")
         )
         return np.bincount(places(rows, "account", names), rows["usd"], len(names)).astype(float)
 
-    def trade(self, part: Part) -> tuple[Floats, Floats, Floats]:
-        """Each device's discharge, its running costs, and the profit of perfect foresight."""
+    def trade(self, part: Part) -> tuple[Floats, Floats]:
+        """Each device's discharge, and its running costs. Call it for each part in turn."""
         assets, names, step_h = self._assets, names_of(self._assets.storage), HOURS / self._steps
         stores, products = assets.stores, self._products
         into, out, soc = (
@@ -165,9 +176,14 @@ class _Reader:
             product, device = places(held, "product", products.names), places(held, "unit", names)
             usd = products.wear_usd_mw(stores)[product, device] * held["mw"].to_numpy() * step_h
             running_usd += np.bincount(device, usd, len(names))
-        left_mw = self._array("outages", part, "unit", names, "available_mw", np.inf)
-        ends, self.soc_mwh = (self.soc_mwh, soc[-1]), soc[-1]
+        self._first_mwh, self.soc_mwh = self.soc_mwh, soc[-1]
+        return out.sum(axis=0) * step_h, running_usd
+
+    def foresight_usd(self, part: Part, drawn_mwh: Floats) -> Floats:
+        """In the part of the last `trade`."""
+        assets = self._assets
+        left_mw = self._array("outages", part, "unit", assets.storage_names, "available_mw", np.inf)
         ahead = self._prices("", part)
         later = self._prices(self._final, part) if self._final else None
-        best_usd = foresight_usd(assets.storage, products, left_mw, ends, ahead, later)
-        return out.sum(axis=0) * step_h, running_usd, best_usd
+        ends = self._first_mwh, self.soc_mwh
+        return foresight_usd(assets.storage, self._products, left_mw, ends, ahead, later, drawn_mwh)

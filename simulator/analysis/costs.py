@@ -18,8 +18,8 @@ SHORTFALLS = {
     "flexible_load_cost_usd": "Load that stayed away",
     "surplus_cost_usd": "Dumped energy",
 }
-# Shown only where they cost something, since most markets have neither.
-_RARE = ("reserve_cost_usd", "flexible_load_cost_usd")
+# Shown only where they cost something, since most markets have none of them.
+_RARE = ("reserve_cost_usd", "flexible_load_cost_usd", "rest_of_market_cost_usd")
 
 
 def cost_table(summaries: Mapping[str, Mapping[str, Any]]) -> Table:
@@ -28,11 +28,12 @@ def cost_table(summaries: Mapping[str, Mapping[str, Any]]) -> Table:
         "production_cost_usd": "Production cost",
         **{key: f"  of which {part}" for key, part in PRODUCTION.items()},
         **SHORTFALLS,
+        "rest_of_market_cost_usd": "Change in the costs of all others",
         "system_cost_usd": "System cost",
     }
     rows = []
     for key, label in labels.items():
         usd = [summary[key] for summary in summaries.values()]
-        if key not in _RARE or any(each > 0 for each in usd):
+        if key not in _RARE or any(abs(each) > 0 for each in usd):
             rows.append([label, *map(whole, usd)])
     return Table(["Cost, $", *summaries], rows)

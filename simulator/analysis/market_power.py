@@ -247,6 +247,11 @@ def market_power(
     results = opened(results)
     folder = results.folder / FOLDER
     stored, config = stored_power(results), results.config
+    if not stored and results.case.prices:
+        raise InputError(
+            "Market power is not measured on a file of prices, whose other owners are unknown. "
+            "Compare the strategies 'lookahead' and 'price-taker' to see what withholding gains."
+        )
     staged = config.market.commitment != "none" or "reserve_prices" in results.tables
     if not stored or (staged and not stored._holds("markups")):  # which once saw energy alone
         with sole_writer(folder), threadpool_limits(1):

@@ -57,12 +57,14 @@ def export_pypsa(
 
 def _series(c: Clearing) -> dict[str, Floats]:
     market, fleet = c.market, c.market.assets.fleet
+    if market.node_prices:
+        raise InputError("A run on a file of prices has no network to give to PyPSA.")
     least, most = map(fleet.blocks_at, market.output_limits_mw())
     shape = c.flow_mw.shape
     return {
         "price": c.lmp_usd_mwh,
-        "load": market.load_mw,
-        "slack": market.load_mw - c.served_mw,
+        "load": market.withdrawal_mw,
+        "slack": market.withdrawal_mw - c.served_mw,
         "flow": c.flow_mw,
         "least_flow": np.broadcast_to(market.flow_limits_mw[0], shape),
         "most_flow": np.broadcast_to(market.flow_limits_mw[1], shape),

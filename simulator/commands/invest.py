@@ -46,7 +46,8 @@ def command(
             screening=screening,
         )
     if as_json:
-        tables = {"candidates": answer.candidates, "entry": answer.entry}
+        names = ("candidates", "entry", "cash_flow", "percentiles")
+        tables = {name: getattr(answer, name) for name in names}
         found = {name: records(table) for name, table in tables.items() if table is not None}
         print(
             json.dumps(

@@ -28,6 +28,12 @@ from markets.validation import check_case
 from simulator.common.files import write_atomically
 from simulator.config import scaling
 from simulator.config.limits import check_market_size, check_tables
+from simulator.config.price_cases import (
+    check_price_case,
+    price_calendar,
+    with_market_of_prices,
+    with_reserve_prices,
+)
 from simulator.config.settings import Config, DeviceSettings, FarmSettings, StorageSettings
 
 YEAR_DAYS = 365
@@ -35,14 +41,23 @@ _NOTICE = "NOTICE.md"
 _WIND_SERIES = ("wind_mw", "wind_actual_mw", "wind_outlook_mw")
 
 
+def read_case(config: Config) -> Case:
+    """As its files have it."""
+    of_prices: dict[str, Any] = {"prices": config.prices, "reserve_prices": config.reserve_prices}
+    return load_case(config.case, **config.reading.model_dump(), **of_prices)
+
+
 def build_case(config: Config, case: Case | None = None) -> Case:
     """`case` takes the place of the one that the configuration names."""
     check_tables(config)
     if case is None:
-        case = load_case(config.case, **config.reading.model_dump())
+        case = read_case(config)
     else:
         check_case(case)
     config = with_market_of(config, case)
+    case = with_reserve_prices(config, case)
+    if case.prices:
+        check_price_case(config, case.prices)
     rolling = not isinstance(config.market.real_time, bool)
     given = case = with_actuals_read(case, needed=rolling)
     if config.case_order == "names":
@@ -70,7 +85,7 @@ def build_case(config: Config, case: Case | None = None) -> Case:
         raise InputError("market.real_time needs actual wind, and the case has no wind_actual.csv.")
     if (
         config.market.real_time == "rolling"
-        and not case.has_actuals
+        and not (case.has_actuals or case.prices)
         and config.market.design != "full"
     ):
         raise InputError(
@@ -96,6 +111,8 @@ def with_market_of(config: Config, case: Case) -> Config:
     In the result, the design is `case` only if the market buys the case's reserves.
     """
     market = config.market
+    if case.prices:
+        return with_market_of_prices(config, case.prices)
     if market.design != "case":
         return config
     chosen: dict[str, Any] = {"design": case.design}
@@ -110,14 +127,18 @@ def with_market_of(config: Config, case: Case) -> Config:
 def calendar_of(config: Config, case: Case) -> MarketCalendar:
     assets = Assets(case, config.connections)
     outages = config.outages, config.forced_outages, config.seed
+    bought = Procurement(case, config.reserves, config.market.design)
+    prices = price_calendar(config, case, bought)
+    closed = prices.closed if prices else None
     return MarketCalendar(
         case,
         assets,
         config.market,
         NetworkCalendar(case, config.network),
-        OperatingCalendar(case, assets, config.network, *outages),
-        Procurement(case, config.reserves, config.market.design),
+        OperatingCalendar(case, assets, config.network, *outages, closed=closed),
+        bought,
         first_day=config.start_day,
+        prices=prices,
     )
 
 
@@ -143,7 +164,8 @@ def days_of(config: Config, case: Case) -> range:
         raise InputError(
             f"{asked}: the series of '{case.name}' are too short, with {case.days} days."
         )
-    return range(config.start_day, config.start_day + (config.days or min(left, YEAR_DAYS)))
+    usual = left if case.prices else min(left, YEAR_DAYS)
+    return range(config.start_day, config.start_day + (config.days or usual))
 
 
 def require_known(key: str, kind: str, name: str, known: Collection[str]) -> None:
@@ -180,6 +202,8 @@ def _with_storage(case: Case, settings: StorageSettings) -> Case:
     owners = {device.owner for device in devices.values()}
     owner = owners.pop() if len(owners) == 1 else "storage"
     for name, asked in settings.devices.items():
+        if case.prices and asked.bus is None:  # it has only one
+            asked = asked.model_copy(update={"bus": case.grid.buses[0]})
         changes = _changes(
             f"storage.devices.{name}", asked, devices, ["bus", "power_mw", "energy_mwh"], case
         )

@@ -20,6 +20,7 @@ from markets.errors import InputError
 from markets.operation.real_time.settings import RealTimeSettings
 from markets.readers import BUILT_IN
 from markets.readers.paths import user_path
+from markets.readers.prices.reader import split_source
 from markets.readers.tabular.files import read_text
 from markets.readers.toml import check_plain, parse_toml
 from markets.settings import (
@@ -33,6 +34,7 @@ from markets.settings import (
     Settings,
 )
 from markets.system.numbers import declared, defaults
+from markets.system.prices import PriceSettings
 from markets.system.procurement import ReserveSettings
 from markets.system.storage import Storage
 from scenarios import WindSettings
@@ -141,16 +143,22 @@ class Config(Settings):
     """`Config(days=7, storage={"strategy": "daily"})`. A bad setting raises `InputError`."""
 
     case: str = Field(
-        "rts24", description="rts24, rts73, rts-gmlc, a case folder, a .m file or a PyPSA network."
+        "rts24",
+        description="rts24, rts73, rts-gmlc, a case folder, a .m file, a PyPSA network, or a file "
+        "of prices.",
     )
     case_order: Literal["names", "rows"] = Field(
         "names", description="Of buses, lines and units. Under rows, their order can move results."
     )
     start_day: int = Field(0, ge=0, le=MAX_DAYS, description="Days and hours count from 0.")
     days: int | None = Field(
-        None, ge=1, le=MAX_DAYS, description="Default: a year, or all of a shorter case."
+        None,
+        ge=1,
+        le=MAX_DAYS,
+        description="Default: a year, or all of a shorter case or of a file of prices.",
     )
     seed: int = Field(1, ge=0, lt=2**63, description="Of every random stream.")
+    prices: PriceSettings = Field(PriceSettings(), description="Where the case is a file of them.")
     network: NetworkSettings = Field(NetworkSettings(), description="Line limits.")
     market: MarketSettings = Field(MarketSettings(), description="The ISO's rules.")
     real_time: RealTimeSettings = Field(RealTimeSettings(), description="The rolling market.")
@@ -221,6 +229,11 @@ class Config(Settings):
                 del data["market"][key]
         return data
 
+    @property
+    def reserve_prices(self) -> dict[str, str]:
+        """Where the price of each reserve is, in a case that is a file of prices."""
+        return {name: own.price for name, own in self.reserves.items() if own.price}
+
     def _to_change(self) -> dict[str, Any]:
         """`to_dict`, without making what a design has set look as if it were set by hand."""
         data = self.to_dict()
@@ -239,6 +252,11 @@ class Config(Settings):
                 data["case"] = str(path)
         for table, key in own_classes(data):
             table[key] = str(folder / _from_home(table[key]))
+        series = [(data["prices"], "real_time"), (data["prices"], "net_load")]
+        for table, key in (*series, *((own, "price") for own in data["reserves"].values())):
+            file, _ = split_source(table.get(key) or "")
+            if file and (folder / _from_home(file)).exists():
+                table[key] = str(folder / _from_home(file)) + table[key].removeprefix(file)
         if is_custom(own := self.investment.strategy or ""):
             data["investment"]["strategy"] = str(folder / _from_home(own))
         return type(self)(**data)

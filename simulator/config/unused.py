@@ -20,11 +20,13 @@ _NARROW = (
     ("thermal", "memory", "policy", ("learning",)),
     ("storage", "charging_bid_usd_mwh", "strategy", ("competitive",)),
 )
+_OF_THE_SEARCH = {"engine", "search", "information", "order_share"}
 
 
 def unused_settings(config: Config, case: Case, days: range) -> Iterator[tuple[str, str]]:
     """Each such key, and why it has no effect."""
     yield from _of_owners(config, case)
+    yield from _of_prices(config, case)
     if config.investment.model_dump(exclude_defaults=True):
         yield "investment", "only `gridbid invest` reads it"
     if config.market.commitment == "none":
@@ -38,8 +40,8 @@ def unused_settings(config: Config, case: Case, days: range) -> Iterator[tuple[s
         keys += [f"{place}.real_time" for place, own in owners.items() if own.real_time != "value"]
         yield from ((key, "market.real_time is not 'rolling'") for key in keys)
     long_steps = rolling and config.real_time.step_minutes > SHORT_STEP_MINUTES
-    if long_steps and "dispatch_steps" in config.real_time.model_dump(exclude_defaults=True):
-        yield "real_time.dispatch_steps", f"the steps are over {SHORT_STEP_MINUTES} minutes"
+    if long_steps and "dispatch_minutes" in config.real_time.model_dump(exclude_defaults=True):
+        yield "real_time.dispatch_minutes", f"the steps are over {SHORT_STEP_MINUTES} minutes"
     if not config.reserves and config.market.design == "dissertation":
         keys = [f"{place}.reserves" for place, own in owners.items() if not own.reserves]
         yield from ((key, "the market buys no reserves") for key in keys)
@@ -70,6 +72,22 @@ def unused_settings(config: Config, case: Case, days: range) -> Iterator[tuple[s
             yield f"storage.devices.{name}.depth_exponent", "the device has no cycle_life"
 
 
+def _of_prices(config: Config, case: Case) -> Iterator[tuple[str, str]]:
+    given = config.prices.model_dump(exclude_defaults=True)
+    if case.prices is None:
+        yield from ((f"prices.{key}", "the case is no file of prices") for key in given)
+        return
+    if "real_time" in given and not config.market.real_time:
+        yield "prices.real_time", "market.real_time is false"
+    if "net_load" in given and "impact_usd_mwh_gw" in given:
+        yield "prices.net_load", "prices.impact_usd_mwh_gw states the impact"
+    for table in ("wind", "thermal", "load", "network"):
+        if getattr(config, table).model_dump() != getattr(Config(), table).model_dump():
+            yield table, "the case is a file of prices"
+    for key in config.storage.model_dump(exclude_defaults=True).keys() & _OF_THE_SEARCH:
+        yield f"storage.{key}", "on a known curve of prices, one linear program gives the plan"
+
+
 def market_notes(config: Config, case: Case) -> Iterator[str]:
     """What the case holds and this market leaves out, unless the case itself asks for that."""
     market = config.market
@@ -83,7 +101,7 @@ def market_notes(config: Config, case: Case) -> Iterator[str]:
             yield "market.design is 'dissertation', so the case's reserves are not bought."
         if not config.forced_outages.enabled and any(u.forced_outage_rate for u in case.generators):
             yield "No unit fails at its forced_outage_rate until forced_outages.enabled is true."
-    if market.real_time == "rolling" and not case.has_actuals:
+    if market.real_time == "rolling" and not (case.has_actuals or case.prices):
         yield (
             "The case has no actual series, so real time has no forecast error. Its prices still "
             "differ from the day-ahead ones, as storage trades again and the ISO looks less far."

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from markets.arrays import Floats
+from markets.arrays import HOURS, Floats
 from markets.system.storage import Storage
 from simulator.analysis import placebo
 from simulator.analysis.bootstrap import paired_interval
@@ -16,12 +16,13 @@ from simulator.config.cases import YEAR_DAYS
 from simulator.config.investment import InvestmentSettings
 from simulator.config.settings import Config
 from simulator.investment.candidates import Candidate
-from simulator.investment.finance import appraise, capital_usd, npv_usd
+from simulator.investment.finance import CashFlow, capital_usd
 from simulator.investment.joined import Joined, joined
 from simulator.investment.period import Period
 from simulator.investment.runs import Runs, daily_effects, noise_floor
 from simulator.investment.screening import price_taker_usd
 from simulator.investment.shortlist import next_round, representative_weeks
+from simulator.sweeps.replications import replicated
 
 Verdict: TypeAlias = Literal["build", "undecided", "nothing"]
 
@@ -49,6 +50,7 @@ class Appraisal:
     noise_floor: pd.Series  # of its effects on others over the period; empty without a placebo
     weeks: int  # the representative ones, if any
     estimate_usd_year: float  # the pick's profit by those
+    years_usd: Floats  # the pick's profit in each year of prices, or in each replication
 
     @cached_property
     def interval_usd_year(self) -> tuple[float, float]:
@@ -106,7 +108,11 @@ class Round:
             )
             for c in self._candidates
         ]
-        return price_taker_usd(devices, self._price, self._screening)
+        closed = np.zeros(len(self._price), dtype=bool)
+        if history := self._base.case.prices:
+            by_day = history.without_price(real_time=False).reshape(-1, HOURS)
+            closed = by_day[list(self._base.days)].ravel()
+        return price_taker_usd(devices, self._price, self._screening, closed)
 
     @cached_property
     def _screened(self) -> Floats:
@@ -138,7 +144,22 @@ class Round:
             noise_floor=self._noise_floor(),
             weeks=len(spans.keys() - {self._days}),
             estimate_usd_year=estimates[best]["profit_usd_year"],
+            years_usd=self._years_usd(best, built[best]),
         )
+
+    def _years_usd(self, best: int, built: Joined) -> Floats:
+        if built.case.prices:  # days that are spread over the file do not make years
+            daily_usd = daily_effects(built, self._base, self._name)["profit_usd"].to_numpy()
+            years = len(daily_usd) // YEAR_DAYS * (len(self._period.stretches) == 1)
+            return np.asarray(daily_usd[: years * YEAR_DAYS].reshape(years, YEAR_DAYS).sum(axis=1))
+        wind_days, asked = len(built.case.wind_mw) // HOURS * bool(built.case.farms), []
+        for number in range(1, self._costs.replications):
+            other = replicated(self._config, number, wind_days)
+            weather = {"seed": other.seed, "wind.shift_days": other.wind.shift_days}
+            asked.append((self._with(best) | weather, self._days))
+        runs = [built, *(self._simulate(asked) if asked else ())]
+        by_run = [daily_effects(each, self._base, self._name)["profit_usd"].sum() for each in runs]
+        return np.asarray(np.array(by_run) * self._yearly)
 
     def _leader(self, found: dict[int, pd.Series]) -> int:
         return max(found, key=lambda index: self._figures(index, found[index])["npv_usd"])
@@ -183,11 +204,11 @@ class Round:
         return (total * self._yearly).add_suffix("_year")
 
     def _npv(self, index: int, usd_year: float) -> float:
-        return npv_usd(self._candidates[index], self._costs, usd_year, self._costs.life_years)
+        return CashFlow(self._candidates[index], self._costs, usd_year).npv_usd
 
     def _figures(self, index: int, yearly: pd.Series) -> dict[str, float]:
         profit, used = yearly["profit_usd_year"], yearly["life_used_year"]
-        return dict(yearly) | appraise(self._candidates[index], self._costs, profit, used)
+        return dict(yearly) | CashFlow(self._candidates[index], self._costs, profit, used).figures()
 
     def _table(
         self, found: dict[int, pd.Series], best: int, whole: Collection[int], days: int

@@ -34,7 +34,7 @@ def candidates_of(
     sizes: str | Iterable[Size], buses: str | Iterable[object] | None, known: Sequence[str]
 ) -> list[Candidate]:
     """Every size at every bus."""
-    read = [_size(each) for each in _listed(sizes, "size")]
+    read = [size_of(each) for each in _listed(sizes, "size")]
     check_size("The appraisal", len(read), MAX_SIZES, "sizes")
     places = list(known) if buses is None else [str(bus) for bus in _listed(buses, "bus")]
     check_size("The appraisal", len(read) * len(places), MAX_CANDIDATES, "candidates")
@@ -51,7 +51,8 @@ def _listed(given: Any, thing: str) -> list[Any]:
     return found
 
 
-def _size(size: Any) -> tuple[float, float]:
+def size_of(size: Any) -> tuple[float, float]:
+    """In MW and MWh."""
     try:
         mw, hours = map(float, re.split("[xX]", size) if isinstance(size, str) else size)
         if mw > 0 and hours > 0 and isfinite(mw * hours):

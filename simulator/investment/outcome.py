@@ -12,12 +12,15 @@ from simulator.analysis import placebo
 from simulator.analysis.bootstrap import paired_interval
 from simulator.common.labels import amount, with_interval
 from simulator.common.wording import MISSING, Table, as_html, dollars, fixed, plural, whole
-from simulator.config.cases import YEAR_DAYS
+from simulator.config.cases import YEAR_DAYS, calendar_of
 from simulator.config.investment import InvestmentSettings
 from simulator.investment.appraisal import Appraisal
 from simulator.investment.candidates import Candidate
+from simulator.investment.finance import CashFlow
 
 _ROWS_SHOWN = 12
+_LEAST_YEARS = 3  # for percentiles
+_LEVELS = (10, 50, 90)
 _EFFECTS = {
     "incumbents_usd": "Profit of all other owners",
     "incumbent_storage_usd": "  of which storage",
@@ -28,7 +31,8 @@ _EFFECTS = {
 
 class Investment:
     """`candidates` is `candidates.csv`, with the pick first. `base` and `built` are the results
-    without and with the pick. `verdict` is "build", "undecided" or "nothing"."""
+    without and with the pick. `verdict` is "build", "undecided" or "nothing". `cash_flow` is the
+    pick's `cash_flow.csv`."""
 
     def __init__(
         self,
@@ -43,6 +47,8 @@ class Investment:
         self.base, self.built, self.verdict = rounds[0].base, rounds[0].built, rounds[0].verdict
         self.candidates = _with_interval(rounds[0])
         self._pick = self.candidates.iloc[0]
+        self._flow = self._flow_at(self._pick.profit_usd_year)
+        self.cash_flow = self._flow.table
 
     def __repr__(self) -> str:
         return (
@@ -60,6 +66,7 @@ class Investment:
             "\n".join(self._findings()),
             self._candidates_table(_ROWS_SHOWN),
             self._pick_table(),
+            self._spread(),
         ]
         if self.entry is not None:
             parts += [self._entry_table(), self._entry_finding()]
@@ -84,25 +91,75 @@ class Investment:
             break_even_usd_kw_year=table["break_even_usd_year"] / table["power_mw"] / 1000,
         )
 
+    def _flow_at(self, usd_year: float) -> CashFlow:
+        return CashFlow(self._first.pick, self._costs, usd_year, self._pick.life_used_year)
+
+    @cached_property
+    def percentiles(self) -> pd.DataFrame | None:
+        """The pick's yearly profit at 10, 50 and 90 %, and the NPV if every year were like that.
+        None with fewer than three years of prices, or replications."""
+        if len(self._first.years_usd) < _LEAST_YEARS:
+            return None
+        usd = np.percentile(self._first.years_usd, _LEVELS)
+        npv_usd = [self._flow_at(each).npv_usd for each in usd]
+        return pd.DataFrame({"percentile": _LEVELS, "profit_usd_year": usd, "npv_usd": npv_usd})
+
+    def _spread(self) -> str:
+        observed, count = self.base.case.prices, len(self._first.years_usd)
+        sample = (
+            plural(count, "whole year") + " of prices" if observed else plural(count, "replication")
+        )
+        if self.percentiles is None:
+            how = "" if observed else " Set investment.replications."
+            return f"With {sample} there are too few for P10, P50 and P90, which need 3.{how}"
+        levels = [
+            f"P{row.percentile} is {dollars(row.profit_usd_year)} (NPV {dollars(row.npv_usd)})"
+            for row in self.percentiles.itertuples()
+        ]
+        rough = " So few give only a rough range." if count < 10 else ""
+        return (
+            f"Of a year's profit over {sample}, {', '.join(levels)}. One year in ten is worse than "
+            f"P10, and each NPV is that of a life of such years.{rough}"
+        )
+
+    def _cash_flow_table(self) -> Table:
+        flow, factors = self.cash_flow, self._flow.discount_factors()
+        rows = [
+            [
+                *(str(row.year), fixed(row.capacity_mwh, 1)),
+                *map(whole, (row.revenue_usd, row.cost_usd, row.net_usd)),
+                *(fixed(factor, 5), whole(row.net_usd * factor)),
+            ]
+            for row, factor in zip(flow.itertuples(), factors, strict=True)
+        ]
+        header = ["Year", "Capacity, MWh", "Revenue, $", "Cost, $", "Net, $", "Discount factor"]
+        total = ["NPV", *[""] * 5, whole(self._flow.npv_usd)]
+        return Table([*header, "Present value, $"], [*rows, total])
+
     def _verdict(self) -> str:
         pick, first = self._pick, self._first
         low, high = first.interval_usd_year
         interval = "" if isnan(low) else f" (95 % interval: {dollars(low)} to {dollars(high)})"
         earns = (
             f"earns {dollars(pick.profit_usd_year)} a year{interval} and needs "
-            f"{dollars(pick.break_even_usd_year)} to break even. Its NPV is {dollars(pick.npv_usd)}"
+            f"{dollars(pick.break_even_usd_year)} to break even. It costs "
+            f"{dollars(pick.capital_usd)} and lasts {pick.life_years:.1f} years. Its NPV is "
+            f"{dollars(pick.npv_usd)}"
         )
-        without = f"with no revenue from {self._left_out()}"
+        without = self._left_out()
         if self.verdict == "build":
             irr = "" if isnan(pick.irr) else f", its IRR is {_percent(pick.irr)}"
             back = f"it pays back in {pick.payback_years:.1f} years"
-            return f"Build {first.pick}, even {without}. It {earns}{irr}, and {back}."
+            return (
+                f"Build {first.pick}{without and f', even {without}'}. It {earns}{irr}, and {back}."
+            )
+        without = without and f", {without}"
         if self.verdict == "nothing":
             least = f"The least loss is with {first.pick}, which {earns}."
-            return f"Nothing pays at these costs, {without}. {least}"
+            return f"Nothing pays at these costs{without}. {least}"
         why = first.period.why_no_interval or "the interval of the best profit covers break-even"
         best = f"On these days the best is {first.pick}, which {earns}."
-        return f"The answer is undecided, {without}: {why}. {best}"
+        return f"The answer is undecided{without}: {why}. {best}"
 
     def _left_out(self) -> str:
         """The sources of a battery's revenue that this market does not have."""
@@ -112,7 +169,10 @@ class Investment:
             sources.append("reserves")
         if not self.base.config.market.real_time:
             sources.append("real time")
-        return f"{', '.join(sources)} or capacity payments" if sources else "capacity payments"
+        if not (self._costs.capacity_usd_kw_year or "from_capacity_usd" in earned):
+            sources.append("capacity payments")
+        listed = " or ".join(filter(None, [", ".join(sources[:-1]), *sources[-1:]]))
+        return listed and f"with no revenue from {listed}"
 
     def _findings(self) -> Iterator[str]:
         pick = self._pick
@@ -142,7 +202,10 @@ class Investment:
             f"{c.cycle_life:,g} full cycles. Efficiency is {c.charge_efficiency:g} in and "
             f"{c.discharge_efficiency:g} out, at {c.cost_usd_mwh:g} $/MWh each way. "
             f"A new owner bids by the strategy {strategy}. Every year is like the "
-            f"{self._first.period}, and there is no tax or subsidy."
+            f"{self._first.period}, except that profit fades with the capacity, to "
+            f"{100 * c.end_of_life_share:g} % when the cycles are used up. The tax credit is "
+            f"{100 * c.tax_credit:g} % and the capacity payment {c.capacity_usd_kw_year:g} $/kW a "
+            "year. There is no other tax."
         )
 
     def _method(self) -> Iterator[str]:
@@ -163,8 +226,17 @@ class Investment:
                 f"pick was then run on every day. The weeks put its profit at "
                 f"{dollars(first.estimate_usd_year)}{error}. The others are corrected alike."
             )
+        if self.base.case.prices:
+            yield from self._notes
         if len(first.noise_floor):
             yield placebo.EXPLAINED
+
+    @property
+    def _notes(self) -> list[str]:
+        """On the prices that are missing, and on their impact."""
+        calendar = calendar_of(self.built.config, self.built.case).prices
+        assert calendar
+        return list(calendar.notes(self.built.days))
 
     def _candidates_table(self, most: int) -> Table:
         header = ["Bus", "Size", "Stage", "Price-taker, $/year", "Profit, $/year", "Life, years"]

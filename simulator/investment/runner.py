@@ -24,7 +24,7 @@ from simulator.sweeps.folder import MARKER, REPORT, SweepFolder
 from simulator.sweeps.grid import check_points
 from simulator.sweeps.runner import check_options, mixed_versions
 
-_RUNS, _CANDIDATES, _ENTRY = "runs", "candidates.csv", "entry.csv"
+_RUNS, _CANDIDATES, _ENTRY, _CASH_FLOW = "runs", "candidates.csv", "entry.csv", "cash_flow.csv"
 
 
 def invest(
@@ -69,6 +69,8 @@ def invest(
     # No run depends on the costs, so that other costs find the same runs.
     config = Config(**config.to_dict() | {"investment": {}})
     case = build_case(config)
+    if case.prices and costs.replications > 1:
+        raise InputError("investment.replications: the years of a file of prices take their place.")
     candidates = candidates_of(sizes, buses, case.grid.buses)
     period = period_of(config, case, spread)
     taken = {name for unit in case.units for name in (unit.name, unit.owner)}
@@ -109,6 +111,7 @@ def invest(
         answer = Investment(folder, costs, rounds, entry, concerns)
         remove(folder / name for name in (_ENTRY, REPORT))
         write_csv(answer.candidates, folder / _CANDIDATES)
+        write_csv(answer.cash_flow, folder / _CASH_FLOW)
         if answer.entry is not None:
             write_csv(answer.entry, folder / _ENTRY)
         if report:

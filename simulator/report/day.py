@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import HOURS, Floats
+from markets.components.rest_of_market import observed_usd_mwh
 from markets.core.clearing import BINDING_USD_MWH, Clearing
 from markets.core.settlement import Settlement
 from markets.system.contingencies import outage_factors
@@ -70,6 +71,7 @@ def _market(cleared: Clearing) -> dict[str, Any]:
         "products": market.reserves.names if market.reserves else (),
         "marginal": marginal_units(cleared),
         "storing": marginal_devices(cleared),
+        "observed": numbers(observed_usd_mwh(market)) if market.node_prices else None,
         **_congestion(cleared),
     }
 

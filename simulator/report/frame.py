@@ -11,6 +11,7 @@ import jinja2
 from simulator.config.dotted import flatten
 from simulator.config.settings import Config
 
+_PATHS = ("case", ".strategy", ".policy", ".use", "prices.real_time", "prices.net_load", ".price")
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("simulator", "report"),
     autoescape=True,
@@ -39,7 +40,7 @@ def changed_settings(configs: Sequence[Config]) -> dict[str, str]:
     return {
         # A page gets passed on, and the folders of its author's machine are no part of it.
         key: Path(value).name
-        if key.endswith(("case", ".strategy", ".policy", ".use")) and isinstance(value, str)
+        if key.endswith(_PATHS) and isinstance(value, str)
         else json.dumps(value, ensure_ascii=False)
         for key, value in first.items()
         if value != defaults.get(key) and all(other.get(key) == value for other in others)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simulator.analysis.backtest import backtest_lead, backtest_remarks, backtest_table
 from simulator.analysis.batteries import battery_figures, battery_table
 from simulator.analysis.costs import cost_table
 from simulator.analysis.rules import limits_table
@@ -22,9 +23,11 @@ def run_text(survey: Survey) -> dict[str, Any]:
     totals = Totals()  # summary.json can lag behind the tables of a run that was killed
     for figures in results.table("daily")[list(DAILY)].to_dict("records"):
         totals.add(figures)
-    summary = totals.summary()
+    summary, observed = totals.summary(), results.case.prices
     return {
-        "lead": _lead(survey, summary),
+        "lead": backtest_lead(results) if observed else _lead(survey, summary),
+        "backtest": backtest_table(results) if observed and results.case.storage else None,
+        "remarks": backtest_remarks(results) if observed else [],
         "headlines": list(_headlines(survey, summary)),
         "warnings": [*_unfinished(results), *concerns(results)],
         "notes": results.manifest.get("notes", []),
@@ -83,27 +86,16 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, s
             f"In cash{both}: {usd['storage_profit_usd']}."
         )
         yield "Storage profit", usd["storage_profit_adjusted_usd"], meaning
-    paid = f"What consumers paid{both}, at their buses' prices"
-    beside_energy = {
-        "reserves": survey.operation.products,
-        "uplift": summary["uplift_usd"],
-        "what your rules pay": survey.load_usd[-1],
-    }
-    if extras := [name for name, present in beside_energy.items() if present]:
-        paid += f", with {' and '.join(extras)}"
-    yield "Cost to load", usd["load_payment_usd"], f"{paid}."
-    yield (
-        "Production cost",
-        usd["production_cost_usd"],
-        f"The true costs of generators and storage{ran}.",
-    )
+    if not case.prices:
+        yield from _costs(survey, summary, both, ran)
+    weighted = "after the devices' trades" if case.prices else "weighted by load"
     for market, key, (_, highest, lowest) in zip(
         ("Day-ahead", "Real-time"), ("", "real_time_"), survey.prices, strict=False
     ):
         if (mean := summary[f"{key}mean_lmp_usd_mwh"]) == mean:
             span = f"Single hourly prices ran from {lowest.min():z,.2f} to {highest.max():z,.2f}."
             label = f"Mean {market.lower()} price" if both else "Mean price"
-            yield label, f"{mean:z,.2f} $/MWh", f"{market}, weighted by load. {span}"
+            yield label, f"{mean:z,.2f} $/MWh", f"{market}, {weighted}. {span}"
     if survey.operation.products:
         short = f"{whole(summary['reserve_shortfall_mwh'])} MWh fell short{later}."
         yield "Paid for reserves", usd["reserve_payment_usd"], f"By load{both}. {short}"
@@ -116,6 +108,22 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, s
         yield "Curtailed", curtailed, f"Free energy that went unused{later}."
     if summary["lost_load_mwh"] > 1e-3:
         yield "Lost load", f"{summary['lost_load_mwh']:,.1f} MWh", "Demand that went unserved."
+
+
+def _costs(
+    survey: Survey, summary: dict[str, Any], both: str, ran: str
+) -> Iterator[tuple[str, str, str]]:
+    paid = f"What consumers paid{both}, at their buses' prices"
+    beside_energy = {
+        "reserves": survey.operation.products,
+        "uplift": summary["uplift_usd"],
+        "what your rules pay": survey.load_usd[-1],
+    }
+    if extras := [name for name, present in beside_energy.items() if present]:
+        paid += f", with {' and '.join(extras)}"
+    yield "Cost to load", dollars(summary["load_payment_usd"]), f"{paid}."
+    meaning = f"The true costs of generators and storage{ran}."
+    yield "Production cost", dollars(summary["production_cost_usd"]), meaning
 
 
 def _stored_energy_price(survey: Survey) -> str:
@@ -137,7 +145,10 @@ def _settlements(survey: Survey) -> Table:
             rows.append((kind.capitalize(), money[:, own].sum(axis=1)))
     rows += [
         ("Congestion rent", [*survey.congestion_usd, np.nan, np.nan]),
-        ("Load", [*survey.load_usd, np.nan, np.nan]),
+        (
+            "The rest of the market" if survey.results.case.prices else "Load",
+            [*survey.load_usd, np.nan, np.nan],
+        ),
     ]
     columns = {
         "Day-ahead, $": True,

@@ -24,7 +24,10 @@ function explain(view) {
   const table = document.createElement("table");
   const energy = parts.reduce((rest, [, usd]) => rest - usd, price);
   const felt = parts.filter(([, usd]) => Math.abs(usd) >= 0.005);
-  for (const [label, usd] of [["Energy: the load-weighted price of this bus's island", energy], ...felt, ["Price, $/MWh", price]]) {
+  const rows = market.observed
+    ? [["The price that was observed", market.observed[step]], ["What the devices' trades did to it", price - market.observed[step]]]
+    : [["Energy: the load-weighted price of this bus's island", energy], ...felt];
+  for (const [label, usd] of [...rows, ["Price, $/MWh", price]]) {
     const row = table.insertRow();
     Object.assign(row.insertCell(), { textContent: label, className: "label" });
     row.insertCell().textContent = figure(usd);
@@ -71,7 +74,7 @@ function reasons(view) {
     ["Reserve that fell short, whose scarcity price adds to it", now(market.scarce).map(([, product, mw]) => `${figure(mw)} MW of ${market.products[product]}`)],
     ["Flexible load that stayed away", slack(3)],
     ["Surplus that nothing can absorb, which sets the price there", slack(4)],
-    ["At the margin", marginal.length || now(market.unserved).length ? marginal : ["no offer: each is taken in full or not at all"]],
+    ["At the margin", marginal.length || market.observed || now(market.unserved).length ? marginal : ["no offer: each is taken in full or not at all"]],
     [`Ramp limits into this ${period}`, ramps(step)],
     [`Ramp limits into the next ${period}`, ramps(step + 1)],
     ["Full DC links", links],

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from markets.errors import InputError
-from markets.readers import BUILT_IN, load_case
+from markets.readers import BUILT_IN
 from markets.system.alignment import with_actuals_read
 from markets.system.case import Case
+from simulator.config.cases import read_case
 from simulator.config.dotted import flatten
 from simulator.config.fingerprints import NEWER, as_in_format_1, as_in_format_2, fingerprints
 from simulator.config.settings import Config
@@ -37,7 +38,7 @@ def as_begun(config: Config, case: Case | None, *folders: Path) -> tuple[Config,
     config = Config(**with_defaults_of(version, config._to_change()))
     if version == FORMAT_VERSION:
         return config, case
-    case = case or load_case(config.case, **config.reading.model_dump())
+    case = case or read_case(config)
     case = with_actuals_read(case, needed=config.market.real_time == "rolling")
     then = as_in_format_1(case) if version == 1 else as_in_format_2(case)
     before = fingerprints(then)

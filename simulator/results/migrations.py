@@ -157,6 +157,7 @@ MIGRATIONS = {
                 + row["slack_cost_usd"]
                 + row["reserve_shortfall_cost_usd"]
             ),
+            "rest_of_market_cost_usd": 0.0,
         },
         state={},
         defaults={

@@ -104,6 +104,8 @@ class Replay:
 
     def _actual(self, market: Market, ahead: Clearing, day: int) -> Market:
         calendar, minutes = self._calendar_on(day), 60 // self._per_hour
+        if market.node_prices:
+            market = ahead.market_after
         if not self._rolling:
             return calendar.actual(market, None)
         opening_mw = np.vstack([calendar.opening_mw(ahead, minutes), self._output_mw(day)[:-1]])
@@ -117,6 +119,8 @@ class Replay:
             raise InputError(f"No storage owner named {owner!r} made a plan on day {day}.")
         if own("plans")["engine"][0].as_py().startswith(USERS_PLAN):
             raise InputError(f"{owner!r} had a strategy of its own, whose problem is not stored.")
+        if self._case.prices:
+            raise InputError("In a file of prices, a bidder's problem is not stored.")
         today, tomorrow = (
             read_orders(own("believed_orders").filter(pc.field("about") == about), self._devices)
             for about in ("today", "tomorrow")
@@ -156,6 +160,10 @@ class Replay:
             "turns": self._turns(day),
             "lmp_usd_mwh": arrays(self._rows("prices", day - 1), buses, "lmp_usd_mwh")[0],
         }
+        if self.assets.stores.has_warranty:
+            rows = self._rows("warranty", day - 1)
+            carried |= {name: rows[name].to_numpy() for name in ("life_used", "unused_mwh")}
+            carried["soc_mwh"] = np.minimum(carried["soc_mwh"], rows["capacity_mwh"].to_numpy())
         if self._committed:
             carried["hours_on"] = self._hours_on(day)
         return replace(self._initial, carried={**self._initial.carried, **carried})

@@ -28,6 +28,7 @@ STAGE_TABLES = {
     "reserve_offers": "hour product unit mw price_usd_mw",
     "reserve_limits": "hour limit unit shadow_usd",
     "commitment": "hour unit on cost_usd",
+    "rest_of_market": "hour product mw observed_usd",
     "rules": "hour rule quantity name value",
     "foreseen": "hour unit shadow_usd_mwh",
 }
@@ -44,6 +45,7 @@ _COLUMNS = {
     "ledger": "owner kind revenue_usd cost_usd profit_usd "
     "adjusted_profit_usd real_time_usd uplift_usd reserve_usd",
     "wear": "storage life_used wear_usd",
+    "warranty": "storage capacity_mwh life_used unused_mwh",
     "mitigated": "unit rule hours asked_usd_mwh reference_usd_mwh withheld_mwh",
     "plant_offers": "hour unit mw",
     "outages": "hour unit available_mw",

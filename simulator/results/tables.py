@@ -10,6 +10,7 @@ from agents.information.observation import PlannedOrders
 from agents.sources import FAN_LEVELS, WindDraw
 from markets.arrays import HOURS, Floats, names_of
 from markets.components.commitment import commitment_costs_usd
+from markets.components.warranty import Warranty
 from markets.components.wear import life_used
 from markets.core.clearing import Clearing
 from markets.core.ledger import DAY_AHEAD, ENERGY
@@ -121,6 +122,10 @@ def _money_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[R
         yield "revenue", [picked(assets.unit_names, paid), [source] * len(paid), usd[paid]]
     life = life_used(settlement)
     yield "wear", [tiled(assets.storage_names), life, life * assets.stores.replacement_usd]
+    if assets.stores.has_warranty:  # as it stands at the day's end
+        after = Warranty().state_after(settlement)
+        left = assets.stores.faded_mwh(after["life_used"]), after["life_used"], after["unused_mwh"]
+        yield "warranty", [tiled(assets.storage_names), *left]
     by_unit = (
         settlement.revenue_usd,
         settlement.cost_usd,
@@ -131,7 +136,8 @@ def _money_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[R
         settlement.reserve_usd,
     )
     labels = [tiled(each) for each in zip(*assets.accounts, strict=True)]
-    yield "ledger", [*labels, *(np.bincount(assets.unit_account, usd) for usd in by_unit)]
+    if labels:  # a file of prices may have no unit at all
+        yield "ledger", [*labels, *(np.bincount(assets.unit_account, usd) for usd in by_unit)]
     yield "daily", [[value] for value in daily_figures(settlement, inventory_usd_mwh).values()]
 
 

@@ -11,6 +11,7 @@ from markets.analysis.audit import audit
 from markets.core.ledger import REAL_TIME
 from markets.errors import AuditError, InputError
 from markets.readers.paths import user_path
+from simulator.results.benchmarks import Benchmarks
 from simulator.results.migrations import stored_columns
 from simulator.results.reader import SUMMARY, Results, first_format, read_manifest
 from simulator.results.schema import STAGE_TABLES
@@ -92,6 +93,8 @@ def _recheck(results: Results) -> Iterator[str]:
             summaries[day] = totals.summary()
     # A run that was killed may have moved its checkpoint and not yet its summary.
     expected = summaries[max(summaries) if results.complete else min(summaries)]
+    if results.case.prices and "storage_foresight_usd" in results.summary:
+        expected |= {k: v for k, v in Benchmarks.of(results).figures.items() if v is not None}
     for key, value in expected.items():
         stored = results.summary.get(key)
         if not isinstance(stored, int | float) or not np.isclose(

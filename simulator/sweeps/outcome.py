@@ -15,6 +15,7 @@ from simulator.analysis import placebo
 from simulator.analysis.bootstrap import LEAST_WEEKS
 from simulator.analysis.comparison import with_welfare
 from simulator.common.wording import as_html
+from simulator.results.benchmarks import BENCHMARKS
 from simulator.results.migrations import stored_columns, upgrade_table
 from simulator.results.schema import SCHEMAS
 from simulator.summary import DAILY
@@ -226,6 +227,7 @@ def _row(point: Point, record: Mapping[str, Any]) -> dict[str, Any]:
         "status": record.get("status", "pending"),
         "days": point.config.days,
         **{key: summary.get(key, np.nan) for key in DAILY},
+        **{key: summary[key] for key in BENCHMARKS if key in summary},
         "error": record.get("error", ""),
         "warnings": " ".join(record.get("warnings", ())),
         "cpu_s": record.get("cpu_s", np.nan),

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from markets.errors import InputError, cause_of
-from markets.readers import BUILT_IN, load_case
+from markets.readers import BUILT_IN
 from markets.readers.paths import user_path
 from markets.system.case import Case
 from markets.system.faults import suggestion
 from simulator.common.files import sole_writer, write_atomically
 from simulator.common.spreadsheet import write_csv
 from simulator.common.workers import Task, run_tasks
+from simulator.config.cases import read_case
 from simulator.config.dotted import assign, flatten
 from simulator.config.settings import Config, own_classes
 from simulator.results.concerns import ResultWarning
@@ -175,9 +176,10 @@ def tasks_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> dict[st
     jobs = {}
     for point in points:
         config, data = point.config, point.config.to_dict()
-        if (origin := (config.case, config.reading)) not in cases:
+        origin = config.case, config.reading, config.prices, *config.reserve_prices.items()
+        if origin not in cases:
             own = config.case not in BUILT_IN
-            cases[origin] = load_case(config.case, **config.reading.model_dump()) if own else None
+            cases[origin] = read_case(config) if own else None
         files = {table[key].rpartition(":")[0] for table, key in own_classes(data)}
         sources |= {
             f: user_path(f).read_bytes() for f in files - set(sources) if user_path(f).is_file()

@@ -16,8 +16,12 @@ from markets.core.market import Market
 from markets.core.orders import Orders, Submissions
 from markets.lp.program import Program
 from markets.operation.auction import Auction, Intervention
-from markets.operation.real_time.coarse import by_the_hour, first_steps
+from markets.operation.real_time.coarse import (
+    by_the_hour,
+    first_steps,
+)
 from markets.operation.real_time.nowcast import Nowcast
+from markets.operation.real_time.obligations import Obligations
 from markets.operation.real_time.settings import SHORT_STEP_MINUTES, RealTimeSettings
 from markets.operation.real_time.starts import RealTimeCommitment
 from markets.system.conditions import Conditions
@@ -30,11 +34,15 @@ class Present(NamedTuple):
     available_mw: Floats  # (farms and plants,)
     reserve_mw: Floats | None  # (products,)
     conditions: Conditions  # as they are now, and are expected to stay
+    usd_mwh: float | None = None  # in the rest of the market, where that is known by its prices
 
     @classmethod
     def of(cls, actual: Market, step: int) -> "Present":
         reserve_mw = None if actual.reserve_mw is None else actual.reserve_mw[step]
-        return cls(actual.load_mw[step], actual.available_mw[step], reserve_mw, actual.conditions)
+        usd_mwh = actual.node_prices.usd_mwh[step] if actual.node_prices else None
+        return cls(
+            actual.load_mw[step], actual.available_mw[step], reserve_mw, actual.conditions, usd_mwh
+        )
 
 
 class RollingMarket:
@@ -43,7 +51,7 @@ class RollingMarket:
     def __init__(
         self, ahead: Clearing, hours_on: Ints, settings: RealTimeSettings, opening_mw: Floats
     ) -> None:
-        market, assets = ahead.market, ahead.market.assets
+        market, assets = ahead.market_after, ahead.market.assets
         self._ahead = replace(market.in_real_time(), wear_priced=None)
         self._per_hour, self._recharged_mwh = 60 // settings.step_minutes, recharged_before(market)
         self.steps, self._window = HOURS * self._per_hour, settings.window_hours * self._per_hour
@@ -63,11 +71,21 @@ class RollingMarket:
         if (hourly_mw := self._ahead.reserve_mw) is not None:
             hourly_mw = hourly_mw.repeat(self._per_hour, axis=0)
         self._reserve_mw = hourly_mw  # by step: actual up to the present, and planned beyond
+        self._prices = market.node_prices  # likewise
+        if self._prices:
+            hourly_usd_mwh = self._prices.usd_mwh[:, None]
+            self._price = Nowcast(hourly_usd_mwh, None, self._per_hour, settings.persistence)
+        binding = market.node_prices and market.reserves
+        self._obligations = Obligations(ahead, self._per_hour) if binding else None
+        self._allowance_mwh = market.allowance_mwh  # what is left of it
+        sold_mwh = ahead.discharge_mw.repeat(self._per_hour, axis=0) / self._per_hour
+        self._to_draw_mwh = sold_mwh / assets.stores.discharge_efficiency  # by step, as sold
         self._dispatch_steps = self._window
         if settings.step_minutes <= SHORT_STEP_MINUTES:
-            self._dispatch_steps = settings.dispatch_steps
+            self._dispatch_steps = settings.dispatch_minutes // settings.step_minutes
         self._hourly: Clearing | None = None  # the latest look ahead
-        self._programs: dict[float, Program] = {}  # the last one of each length of step
+        self._valued = np.zeros(len(assets.storage), dtype=bool)  # whose charge it has valued
+        self._programs: dict[tuple[float, int], Program] = {}  # the last of each shape
         self._cleared: list[Clearing] = []
         self._interventions = Counter[tuple[str, str]]()
 
@@ -78,8 +96,14 @@ class RollingMarket:
         if self._reserve_mw is not None:
             self._reserve_mw = self._reserve_mw.copy()
             self._reserve_mw[step] = present.reserve_mw
+        if self._prices:
+            later = self._price.window(step, self.steps - step, np.array([present.usd_mwh]))[:, 0]
+            self._prices = replace(self._prices, usd_mwh=np.r_[self._prices.usd_mwh[:step], later])
+        for_later_mwh = self._to_draw_mwh[step + steps :].sum(axis=0)
         return replace(
             self._ahead,
+            node_prices=self._prices,
+            may_draw_mwh=np.maximum(self._allowance_mwh - for_later_mwh, 0.0),
             load_mw=self._load.window(step, steps, present.load_mw),
             available_mw=self._available.window(step, steps, present.available_mw),
             conditions=present.conditions,
@@ -107,6 +131,7 @@ class RollingMarket:
         change_mwh, self.soc_mwh = cleared.cycled_mwh[:1], cleared.soc_mwh[0]
         self._recharged_mwh = recharged_after(market.assets.stores, self._recharged_mwh, change_mwh)
         self._cleared.append(_first_step(cleared))
+        self._allowance_mwh = self._allowance_mwh - self._cleared[-1].drawn_mwh
         self._interventions.update((each.kind, each.unit) for each in auction.interventions)
         return cleared
 
@@ -124,16 +149,16 @@ class RollingMarket:
             self._hourly = self._look_ahead(window, limits)
             if self._commit_again(window, self._hourly, limits):
                 self._hourly = self._look_ahead(window, limits)
-        if self._hourly is None or (self._hourly.market.wear_priced != limits.tracked).any():
+        if self._hourly is None or (self._valued != limits.tracked).any():
             self._hourly = self._look_ahead(window, limits)  # an owner has changed its kind of bid
-        short = first_steps(window, self._dispatch_steps, self._hourly)
+        short = first_steps(window, self._dispatch_steps, self._hourly, limits.tracked)
         auction = self._auction(short, limits, stops_beyond=True)
         if self._start_now(window, auction.clearing, limits):
             return self._auction(short, limits, stops_beyond=True)
         return auction
 
     def _look_ahead(self, window: Market, limits: ChargeLimits) -> Clearing:
-        hourly = by_the_hour(window)
+        hourly, self._valued = by_the_hour(window), limits.tracked
         if self.schedule:
             step = len(self._cleared)
             self.schedule.wait_for_ramps(window, step)
@@ -183,8 +208,11 @@ class RollingMarket:
 
     def _solved(self, market: Market, limits: ChargeLimits) -> Auction:
         """A window differs little from the last, so its program starts where that one ended."""
-        auction = Auction(market, limits, quick=True, start=self._programs.get(market.step_h))
-        self._programs[market.step_h] = auction.program
+        if self._obligations:
+            limits = self._obligations.at_the_end(market, limits)
+        shape = market.step_h, market.steps
+        auction = Auction(market, limits, quick=True, start=self._programs.get(shape))
+        self._programs[shape] = auction.program
         return auction
 
     @staticmethod
@@ -198,6 +226,7 @@ class RollingMarket:
         market = replace(
             self._ahead,
             conditions=steps[-1].market.conditions,
+            node_prices=self._prices,
             load_mw=np.vstack([step.market.load_mw for step in steps]),
             available_mw=np.vstack([step.market.available_mw for step in steps]),
             orders=Orders.joined([step.market.orders for step in steps]),
@@ -209,7 +238,9 @@ class RollingMarket:
         quantities: dict[str, Any] = {}
         for group in market.quantities:
             quantities |= group.joined([step.quantities for step in steps])
-        limits = self._all_tracked(replace(steps[0].limits, most_end_mwh=capacity))
+        limits = self._all_tracked(
+            replace(steps[0].limits, least_end_mwh=0 * capacity, most_end_mwh=capacity)
+        )
         submitted = Orders.joined([step.submitted for step in steps])
         counted = [Intervention(*which, count) for which, count in self._interventions.items()]
         return Clearing(market, submitted, limits, quantities), counted

@@ -19,16 +19,17 @@ def _a_step(minutes: int) -> int:
 
 class RealTimeSettings(Settings):
     step_minutes: Annotated[int, AfterValidator(_a_step)] = Field(
-        60, description="5, 15, 30 or 60."
+        60, description="5, 15, 30 or 60. At 60, a file of prices runs in its own step."
     )
     window_hours: int = Field(
         4, ge=1, le=24, description="How far each step looks ahead; never past midnight."
     )
-    dispatch_steps: int = Field(
-        3,
-        ge=2,
-        le=288,
-        description="Steps of 5 or 15 minutes in each dispatch. The rest of the window is hourly.",
+    dispatch_minutes: int = Field(
+        60,
+        ge=30,
+        le=1440,
+        multiple_of=SHORT_STEP_MINUTES,
+        description="With steps of 5 or 15 minutes: so far in those steps, and then by the hour.",
     )
     persistence: float = Field(
         0.9, ge=0, le=1, description="Share of the present forecast error expected an hour on."

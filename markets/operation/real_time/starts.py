@@ -127,7 +127,7 @@ class RealTimeCommitment:
         """(generators,): the most output in the window's last step from which each unit can still
         reach its next stop. One that an outage forces needs no ramp."""
         if not market.settings.ramps:
-            return np.full(len(self._whole), np.inf)
+            return np.full(self.on.shape[1], np.inf)
         last = step + market.steps - 1
         hours = np.arange(HOURS)[:, None]
         stops = self.on[:-1] & ~self.on[1:] & ~self._out & (hours * self._per_hour > last)

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from markets.arrays import HOURS, Floats
 from markets.readers.assembly import Source, open_table, place_problems
-from markets.readers.folder import real_time
+from markets.readers.folder import observed, real_time
 from markets.readers.folder.items import Items
 from markets.readers.folder.schedules import OUTAGE_COLUMNS, read_outages, read_schedule
 from markets.readers.tabular.case_clock import CaseClock
@@ -64,17 +64,28 @@ SERIES = {
 }
 OUTAGES = "outages.csv"
 SCHEDULES = {part: f"{part}.csv" for part in ("fuel_prices", "unit_limits", "line_ratings")}
+_OBSERVED = (observed.HOURLY, observed.STEPPED)
 _TIMED = (OUTAGES, *SCHEDULES.values())
 _STEPPED = (*real_time.ACTUALS.values(), real_time.REQUIREMENTS)
 FILES = tuple(
     dict.fromkeys(
-        (SETTINGS_FILE, *(f for f, _ in LISTS.values()), *SERIES.values(), *_TIMED, *_STEPPED)
+        (
+            SETTINGS_FILE,
+            *(f for f, _ in LISTS.values()),
+            *SERIES.values(),
+            *_TIMED,
+            *_STEPPED,
+            *_OBSERVED,
+        )
     )
 )
 # Older folders may hold files of these names, or of names like them, that mean something else.
-_LATER = {*_TIMED, *_STEPPED, *(LISTS[p][0] for p in ("reserves", "regions", "patterns"))} - {
-    *SERIES.values()
-}
+_LATER = {
+    *_TIMED,
+    *_STEPPED,
+    *_OBSERVED,
+    *(LISTS[p][0] for p in ("reserves", "regions", "patterns")),
+} - {*SERIES.values()}
 _REQUIRED = ("buses", "lines", "generators")
 
 Item = TypeVar("Item")
@@ -179,6 +190,7 @@ class _Folder:
             rating_scale=self.settings.rating_scale,
             coordinates=self.coordinates,
             design=self.settings.design,
+            prices=observed.read_observed(self.folder, self.calendar, self.findings),
         )
         case = replace(case, **self._plant_series(case))
         case = self._with_actuals(replace(case, reserves=self._reserves(case)))

@@ -21,6 +21,7 @@ from markets.readers.folder.items import (
     RARE_COMMITMENT_NUMBERS,
     equal_blocks,
 )
+from markets.readers.folder.observed import observed_files
 from markets.readers.folder.reader import FILES, LISTS, OUTAGES, SCHEDULES, SERIES, SETTINGS_FILE
 from markets.readers.folder.schedules import OUTAGE_COLUMNS
 from markets.readers.paths import user_path, writing
@@ -107,8 +108,8 @@ def _contents(case: Case) -> Iterator[tuple[str, bytes | Iterator[bytes]]]:
     yield SERIES["load_mw"], _series([case.grid.buses[bus] for bus in loaded], load_mw, of=loaded)
     recorded = {real_time.ACTUALS[s.series]: s for s in case.actuals if isinstance(s, Recording)}
     for file, each in recorded.items():
-        hours, steps, columns = each.mw.shape
-        times = (np.arange(hours * steps) / steps).round(4)
+        count, steps, columns = each.mw.shape
+        times = (np.arange(count * steps) / steps).round(4)
         yield file, _series(each.names, each.mw.reshape(-1, columns), times)
     if case.reserves:
         required_mw = np.column_stack([product.requirement_mw for product in case.reserves])
@@ -125,6 +126,8 @@ def _contents(case: Case) -> Iterator[tuple[str, bytes | Iterator[bytes]]]:
     for part, file in SCHEDULES.items():
         if schedule := getattr(case, part):
             yield file, _series(schedule.names, schedule.values, schedule.from_h)
+    for file, columns_named, values, hours in observed_files(case.prices) if case.prices else ():
+        yield file, _series(columns_named, values, hours)
     if case.outages:
         rows = [
             (o.unit, o.start_h, None if o.end_h == inf else o.end_h, o.available_mw)

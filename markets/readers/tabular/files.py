@@ -30,7 +30,10 @@ def locate(folder: Path, relative: str) -> Path:
 
 def read_text(path: Path, limit_bytes: int | None = None) -> str:
     """The file's text with plain line ends. It may be gzipped."""
-    data = _read_bytes(path, limit_bytes or limits.MAX_FILE_BYTES)
+    return decoded(read_bytes(path, limit_bytes or limits.MAX_FILE_BYTES), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
     if data.startswith(_WORKBOOK_MARKS):
         raise InputError(f"{path} is a workbook or an archive, not text: save it as CSV.")
     readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False)
@@ -45,7 +48,7 @@ def read_text(path: Path, limit_bytes: int | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _read_bytes(path: Path, limit_bytes: int) -> bytes:
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}.")

@@ -19,6 +19,7 @@ from markets.arrays import Ints
 from markets.errors import InputError
 from markets.readers.tabular.files import read_text
 from markets.readers.tabular.findings import Findings
+from markets.readers.tabular.packed import PACKED, packed_texts
 from markets.readers.tabular.spelling import header_key
 from markets.system import size_limits as limits
 
@@ -40,7 +41,8 @@ class Layout:
 
 def read_layout(path: Path, expected: Sequence[str], findings: Findings) -> Layout:
     """The header is the first row with the most `expected` columns, or else the first full row."""
-    text = read_text(path)
+    packed = path.suffix.casefold() in PACKED
+    text = _joined(packed_texts(path), expected, path.name, findings) if packed else read_text(path)
     if not text or text.isspace():
         raise InputError(f"{path} is empty: it needs at least its header.")
     try:
@@ -64,6 +66,25 @@ def read_layout(path: Path, expected: Sequence[str], findings: Findings) -> Layo
         columns = [column.filter(filled) for column in columns]
     rows = np.flatnonzero(filled) + header_row + 1
     return Layout(delimiter, header_row, tuple(header), rows, columns, '"' in body)
+
+
+def _joined(texts: dict[str, str], expected: Sequence[str], file: str, findings: Findings) -> str:
+    """The sheets or files that have the header of the longest one, one below the other."""
+    parts = {}
+    for name, text in texts.items():
+        with suppress(csv.Error):  # an empty one
+            delimiter, header_row, header = _find_header(text, expected)
+            lines = _Lines(text)
+            list(islice(_records(lines, delimiter), header_row))
+            parts[name] = (delimiter, list(map(header_key, header))), lines.position
+    if not parts:
+        return ""
+    longest = max(parts, key=lambda name: len(texts[name]))
+    alike = [name for name in parts if parts[name][0] == parts[longest][0]]
+    if others := [name for name in parts if name not in alike]:
+        findings.notes.append(f"{file}: not read, for their other columns: {', '.join(others)}.")
+    bodies = (texts[name][parts[name][1] :].rstrip("\n") + "\n" for name in alike)
+    return texts[longest][: parts[longest][1]] + "".join(bodies)
 
 
 class _Lines:

@@ -90,6 +90,11 @@ class Table:
         columns = [cells.filter(kept) for cells in self._layout.columns]
         self._layout = replace(self._layout, rows=self.rows, columns=columns)
 
+    def erase(self, position: int, pattern: str) -> None:
+        """Take what matches a regular expression out of a column's cells."""
+        columns = self._layout.columns
+        columns[position] = compute.replace_substring_regex(columns[position], pattern, "")
+
     def numbers(self, column: Column, default: float | None = None, gaps: bool = False) -> Floats:
         """(records,). With a `default`, the column is optional and an empty cell takes it.
 

@@ -1,13 +1,15 @@
 """Wall clocks against elapsed time: time zones, and the two days a year when they part."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
 from markets.arrays import Bools, Ints
 from markets.readers.tabular.stamps import DAY_S, HOUR_S, DateOrder
+
+_SUNDAY, _MONTHS_OF_CHANGE = 7, (3, 4, 9, 10)
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,22 @@ def from_days(day_s: Ints, second: Ints, zone: tzinfo) -> tuple[Clock, Bools]:
             clock.wall_s[rows], clock.offset_s[rows] = counted.wall_s, counted.offset_s
             skipped[rows] = False
     return clock, skipped
+
+
+def with_hours_skipped(clock: Clock) -> Clock:
+    """A clock that marks its repeated hours also goes forward: where one hour, and no more, is
+    missing early on a Sunday in spring or autumn."""
+    times_s, step_s = np.unique(clock.wall_s), usual_step_s(clock.wall_s)
+    changes_s = []
+    for after_s in times_s[1:][np.diff(times_s) == step_s + HOUR_S]:
+        moment = moment_of(after_s)
+        at_night = moment.isoweekday() == _SUNDAY and 2 <= moment.hour <= 4
+        if at_night and moment.month in _MONTHS_OF_CHANGE:
+            changes_s.append(after_s)
+    if not changes_s:
+        return clock
+    forward_s = HOUR_S * np.searchsorted(changes_s, clock.wall_s, "right")
+    return replace(clock, offset_s=clock.wall_s - clock.elapsed_s + forward_s, zoned=False)
 
 
 def from_marks(day_s: Ints, second: Ints, marked: Bools) -> Clock:

@@ -18,7 +18,7 @@ from simulator import Config, InputError, MarketModel, invest
 from simulator.config.investment import InvestmentSettings
 from simulator.investment.appraisal import Round
 from simulator.investment.candidates import Candidate
-from simulator.investment.finance import appraise
+from simulator.investment.finance import CashFlow
 from simulator.investment.screening import price_taker_usd
 from simulator.investment.shortlist import next_round, representative_weeks
 from tests.helpers import battery, system, unit
@@ -169,19 +169,31 @@ def test_a_plain_run_says_that_it_ignores_the_costs(tmp_path):
 
 
 def test_the_money_agrees_with_a_table_of_cash_flows():
-    device, costs = Candidate("a", 1, 4), InvestmentSettings()
-    found = appraise(device, costs, 210_000, life_used_year=0.1)
+    device, costs = Candidate("a", 1, 4), InvestmentSettings(end_of_life_share=1)
+    found = CashFlow(device, costs, 210_000, life_used_year=0.1).figures()
 
     def npv(rate):
         return sum(200_000 / (1 + rate) ** year for year in range(1, 11)) - 1_050_000
 
     assert (found["life_years"], found["payback_years"]) == (10, 5.25)
     assert (found["npv_usd"], npv(found["irr"])) == pytest.approx((npv(0.08), 0), abs=1e-3)
-    assert appraise(device, costs, found["break_even_usd_year"], 0.1)["npv_usd"] == pytest.approx(
+    assert CashFlow(device, costs, found["break_even_usd_year"], 0.1).npv_usd == pytest.approx(
         0, abs=1e-6
     )
-    poor = appraise(device, costs, 5_000, 0.0)
+    poor = CashFlow(device, costs, 5_000, 0.0).figures()
     assert (poor["life_years"], *np.isnan([poor["irr"], poor["payback_years"]])) == (20, True, True)
+
+
+def test_fade_a_tax_credit_and_a_capacity_payment_by_hand():
+    costs = InvestmentSettings(tax_credit=0.3, capacity_usd_kw_year=40, discount_rate=0.1)
+    flow = CashFlow(Candidate("a", 1, 4), costs, 500_000, life_used_year=0.4)
+    # It lasts 2.5 years, and loses 12 % of its capacity in each.
+    assert list(flow.table["capacity_mwh"]) == pytest.approx([4, 3.76, 3.28, 2.92])
+    net = [-735_000, 470_000 + 30_000, 410_000 + 30_000, (365_000 + 30_000) / 2]
+    assert list(flow.table["net_usd"]) == pytest.approx(net)
+    assert flow.npv_usd == pytest.approx(sum(usd / 1.1**year for year, usd in enumerate(net)))
+    needed = flow.figures()["break_even_usd_year"]
+    assert CashFlow(flow.device, costs, needed, 0.4).npv_usd == pytest.approx(0, abs=1e-6)
 
 
 def test_the_screen_burns_no_energy_at_negative_prices():

@@ -1,0 +1,1 @@
+"""Files of prices, as operators publish them."""
