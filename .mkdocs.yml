@@ -39,6 +39,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Configure a run: configuration.md
+      - Backtest on real prices: prices.md
       - Use your own system: cases.md
       - Read MATPOWER and RTS-GMLC files: matpower.md
       - Read and write PyPSA networks: pypsa.md

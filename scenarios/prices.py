@@ -46,10 +46,8 @@ class PriceForecaster:
         self._prices = np.asarray(prices, dtype=float)
         by_day = pd.DataFrame(self._prices)
         weekly = by_day.rolling(WEEK_DAYS, min_periods=1).mean().ffill()
-        members = [weekly]
-        for days in _HALF_LIVES_DAYS:  # in asinh, so that one spike does not rule them for weeks
-            levels = pd.DataFrame(_level(self._prices)).ewm(halflife=days, ignore_na=True).mean()
-            members.append(_price(levels.to_numpy()))
+        forgetting = (by_day.ewm(halflife=days, ignore_na=True).mean() for days in _HALF_LIVES_DAYS)
+        members = [weekly, *forgetting]
         self._weekly, self._expected = _a_day_later(weekly), _a_day_later(np.mean(members, axis=0))
 
     def expected(self, day: int) -> Floats:

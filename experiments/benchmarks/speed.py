@@ -16,10 +16,11 @@ from experiments.common.options import Out, Quick, require_known
 from experiments.common.output import save_summary, save_table
 from simulator import AuditError, InputError
 
-PARTS = ("year", "full", "scaling", "decade", "egret")
+PARTS = ("year", "full", "five-minutes", "scaling", "decade", "egret")
 _COMPETITIVE = {"storage.strategy": "competitive"}
 _FULL = {"market.design": "full"}
 _SEASONS = (30, 120, 210, 300)
+_STORMY_DAY = 352
 _JULY = {"case": "rts-gmlc", "start_day": 186, "thermal.policy": "fixed"}
 # Egret reads neither storage nor the CSP plant, and asks no price for regulation.
 _AS_EGRET = _FULL | _JULY | {"storage.strategy": "none", "renewables.212_CSP_1.scale": 0}
@@ -60,6 +61,11 @@ def main(
             week, _FULL | _COMPETITIVE | {"start_day": day}
         )
         jobs[f"full, strategic/{day}"] = gridbid_job(week, _FULL | {"start_day": day})
+    for day in (*_SEASONS, _STORMY_DAY) if "five-minutes" in parts else ():
+        where = f" on day {day}" if day == _STORMY_DAY else f"/{day}"
+        for name, minutes in (("hourly", 60), ("five minutes", 5)):
+            settings = _FULL | _COMPETITIVE | {"start_day": day, "real_time.step_minutes": minutes}
+            jobs[name + where] = gridbid_job(1 if quick or day == _STORMY_DAY else 2, settings)
     if "scaling" in parts:
         for name, settings in (
             ("rts24", {}),
@@ -104,6 +110,8 @@ def _findings(table: pd.DataFrame) -> Iterator[str]:
         ("PyPSA, one block", "default", "wall_s_per_day", "Against one block, default: {:.1f}."),
         ("PyPSA", "full, competitive", "wall_s_per_day", "A full competitive day: {:.2f} times."),
         ("PyPSA", "full, strategic", "wall_s_per_day", "A full strategic day: {:.2f} times."),
+        ("five minutes", "hourly", "wall_s", "A five-minute day takes {:.1f} hourly days."),
+        ("five minutes on day 352", "hourly on day 352", "wall_s", "On day 352, it takes {:.1f}."),
         (
             "Egret",
             "rts-gmlc, day ahead",

@@ -27,13 +27,15 @@ def foresight_usd(
     ahead: GivenPrices,
     real_time: GivenPrices | None = None,
     drawn_mwh: Floats | None = None,
+    depth_mw: Floats | None = None,
 ) -> Floats:
     """(devices,), from one charge to another, with (hours, devices) of `left_mw` in service.
 
     Under two settlements it runs on real-time prices, and also takes the best deliverable position
     a day ahead on their gap. It is a bound: it ignores shared connections, and may waste energy at
     negative prices by running both ways. It keeps to a warranty's cycles for these days, or to the
-    `drawn_mwh` of a run that had saved up more.
+    `drawn_mwh` of a run that had saved up more. No device holds more of a reserve than
+    `depth_mw`, (hours, products).
     """
     hours, (first_mwh, last_mwh) = len(left_mw), ends_mwh
 
@@ -43,6 +45,10 @@ def foresight_usd(
         if drawn_mwh is not None:
             market = replace(market, may_draw_mwh=np.maximum(market.allowance_mwh, drawn_mwh))
         lp = end_between(market, first_mwh, last_mwh, last_mwh)
+        if depth_mw is not None:
+            held = lp.at.columns("device_reserve")
+            by_step_mw = depth_mw.repeat(market.steps // hours, axis=0)
+            lp.upper[held] = np.minimum(lp.upper[held], by_step_mw.repeat(len(storage), axis=1))
         if not physical:  # a position that is bought back wears nothing
             lp.cost[:] = 0.0
             prices.fill(lp, market)

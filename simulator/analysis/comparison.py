@@ -55,6 +55,11 @@ _SHOWN = {
     "load_payment_usd": "Cost to load, $",
     "welfare_usd": "Welfare, $",
 }
+_ON_OBSERVED_PRICES = (
+    "On a file of prices, the ISO's dispatch knows the prices that bidders only forecast."
+    " So what withholding gains is lookahead less price-taker. The cost to load is what the rest of"
+    " the market pays storage, and leaves out what lower prices save other buyers."
+)
 _LOSS_COLUMNS = ("welfare_loss_usd", "welfare_loss_low_usd", "welfare_loss_high_usd")
 _BUILT_IN = {name for pair in _EFFECTS.values() for name in pair}
 
@@ -186,6 +191,10 @@ class Comparison:
         ]
         columns = ["effect", "strategy", "against", "figure", "difference", "low", "high"]
         table = pd.DataFrame(rows, columns=columns)
+        if self._on_observed_prices:
+            table["effect"] = table["effect"].str.replace(
+                "market power", "forecasts and withholding"
+            )
         floors = table["figure"].map(self.noise_floor)
         undecided = list(map(placebo.within_noise, table["difference"], floors))
         return table.assign(noise_floor=floors, undecided=undecided)
@@ -289,6 +298,8 @@ class Comparison:
             best = adjusted.nlargest(2)
             if placebo.within_noise(np.ptp(best.to_numpy()), self.noise_floor[_PROFIT]):
                 sentences.append(f"Its lead over {best.index[1]} is {placebo.UNDECIDED}.")
+        if self._on_observed_prices:
+            return [*sentences, _ON_OBSERVED_PRICES]
         if {"lookahead", "competitive-lookahead", "competitive"} <= self.runs.keys():
             total, horizon, power = (
                 self._change(*_EFFECTS[effect], _PROFIT)
@@ -314,6 +325,10 @@ class Comparison:
         if self._days < 7 * LEAST_WEEKS:
             sentences.append("The run is too short to tell these from chance.")
         return sentences
+
+    @property
+    def _on_observed_prices(self) -> bool:
+        return "storage_foresight_usd" in next(iter(self.runs.values())).summary
 
     def _change(self, a: str, b: str, figure: str) -> str:
         usd, low, high = self._difference(a, b, figure)

@@ -200,7 +200,8 @@ class Round:
         return found
 
     def _sum(self, effects: list[pd.DataFrame], weights: list[float]) -> pd.Series:
-        total = pd.DataFrame([each.sum() for each in effects]).mul(weights, axis=0).sum()
+        by_span = pd.DataFrame([each.sum(min_count=1) for each in effects])
+        total = by_span.mul(weights, axis=0).sum(min_count=1)
         return (total * self._yearly).add_suffix("_year")
 
     def _npv(self, index: int, usd_year: float) -> float:

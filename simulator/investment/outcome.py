@@ -274,6 +274,7 @@ class Investment:
         names |= {
             column: f"{name}, change in $" if name[0].isupper() else name
             for column, name in _EFFECTS.items()
+            if effects[column].notna().all()
         }
         floors, rows = self._first.noise_floor * YEAR_DAYS / len(self.base.days), []
         sure = not self._first.period.why_no_interval

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from markets.arrays import HOURS
@@ -86,7 +87,10 @@ def daily_effects(run: Joined, base: Joined, name: str) -> pd.DataFrame:
         "life_used": wear["life_used"],
         **_effects_on_others(others, _ledger(base), system),
     }
-    return pd.DataFrame(figures).fillna(0.0)
+    effects = pd.DataFrame(figures).fillna(0.0)
+    if run.case.prices:  # which do not say how much load there is, or who else produces
+        effects[["load_usd", "production_cost_usd"]] = np.nan
+    return effects
 
 
 def noise_floor(twin: Joined, base: Joined) -> pd.Series:

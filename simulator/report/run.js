@@ -11,11 +11,12 @@ function drawRun(system, run, goTo) {
 
   run.heat.forEach((prices, market) => drawHeat(market ? "heat-real-time" : "heat", run, prices, run.heatScale[market], (day, hour) => goTo({ day, hour, market })));
   const [mean, highest, lowest] = run.duration[0];
-  const curves = [line("load-weighted", run.shares, mean, INK)];
+  const weighted = system.buses.length > 1 ? "load-weighted" : "price";
+  const curves = [line(weighted, run.shares, mean, INK)];
   if (system.buses.length > 1) {
     curves.unshift(line("dearest bus", run.shares, highest, RED), line("cheapest bus", run.shares, lowest, BLUE));
   }
-  if (run.duration[1]) curves.push(line("real-time, load-weighted", run.shares, run.duration[1][0], GREEN));
+  if (run.duration[1]) curves.push(line(`real-time, ${weighted}`, run.shares, run.duration[1][0], GREEN));
   drawPrices("duration", curves, { xaxis: shareAxis() }, "");
   if (system.generators) drawMultipliers(system, run);
   drawOperation(run);
@@ -34,7 +35,7 @@ function drawHeat(id, run, prices, [zmin, zmax], onCell) {
   draw(id, [cells], { xaxis: dayAxis(run), yaxis: axis("Hour", { dtick: 6 }) }, (point) => onCell(point.x, point.y));
   const extremes = ` Prices run from ${figure(sorted[0])} to ${figure(sorted.at(-1))}, and those off the scale take its end colours.`;
   const beyond = sorted[0] < zmin || sorted.at(-1) > zmax;
-  caption(id, `Weighted by load.${beyond ? extremes : ""}${grouping(run)}`);
+  caption(id, `${run.busPrice.length > 1 ? "Weighted by load." : ""}${beyond ? extremes : ""}${grouping(run)}`);
 }
 
 function drawProfit(run, kind) {

@@ -143,13 +143,11 @@ def _settlements(survey: Survey) -> Table:
             rows += [(f"Storage: {accounts[index][0]}", money[:, index]) for index in own]
         else:
             rows.append((kind.capitalize(), money[:, own].sum(axis=1)))
-    rows += [
-        ("Congestion rent", [*survey.congestion_usd, np.nan, np.nan]),
-        (
-            "The rest of the market" if survey.results.case.prices else "Load",
-            [*survey.load_usd, np.nan, np.nan],
-        ),
-    ]
+    if survey.results.case.prices:
+        rows.append(("The rest of the market", [*survey.load_usd, np.nan, np.nan]))
+    else:
+        rows.append(("Congestion rent", [*survey.congestion_usd, np.nan, np.nan]))
+        rows.append(("Load", [*survey.load_usd, np.nan, np.nan]))
     columns = {
         "Day-ahead, $": True,
         "Real-time, $": bool(market.real_time),

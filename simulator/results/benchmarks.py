@@ -75,9 +75,11 @@ class Benchmarks:
             ends_mwh = first_mwh, (first_mwh := self._last_mwh(part[-1]))
             left_mw = self._left_mw[hours.start - self._hours.start :][: len(part) * HOURS]
             products = self._calendar.procurement.products
-            drawn_mwh = self._drawn_mwh(part)
+            drawn_mwh, depth_mw = self._drawn_mwh(part), self._calendar.procurement.on(part.start)
+            if depth_mw is not None:
+                depth_mw = np.tile(depth_mw, (len(part), 1))
             total_usd += foresight_usd(
-                assets.storage, products, left_mw, ends_mwh, ahead, later, drawn_mwh
+                assets.storage, products, left_mw, ends_mwh, ahead, later, drawn_mwh, depth_mw
             )
         return total_usd
 

@@ -162,6 +162,7 @@ def test_reserve_is_paid_no_deeper_than_the_market_and_is_held_in_real_time(tmp_
     results = run(config.with_settings({"storage.strategy": "daily"}), tmp_path / "run")
     assert results.revenue.set_index("source")["usd"]["regup"] == approx(24 * 4 * 7, rel=2e-3)
     assert results.summary["reserve_shortfall_mwh"] == approx(0, abs=1e-6)
+    assert results.summary["storage_foresight_usd"] < 24 * 4 * 7 + 2 * 10 * 2950 + 1
     spike = results.real_time_storage.query("hour == 12")
     assert spike["discharge_mw"].item() == approx(6, rel=2e-3)
     assert audit_results(tmp_path / "run") == 1

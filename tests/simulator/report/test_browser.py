@@ -9,11 +9,12 @@ import pytest
 
 from markets.system.case import CommitmentData
 from markets.system.grid import Link
-from simulator import Config
+from simulator import Config, run
 from simulator.comparer import compare
 from simulator.report import write_report
 from tests.helpers import system, unit
 from tests.simulator.analysis_cases import AT_COST, pocket, simulate
+from tests.simulator.test_prices import DAY, config_of, file_of
 
 MARKUP = (
     "<b>a</b>",
@@ -200,3 +201,16 @@ def test_charts_can_be_zoomed_read_saved_and_linked(tmp_path, visit):
             { touches, changedTouches: touches, bubbles: true, cancelable: true }));
     }"""
     assert page.locator("#heat .nsewdrag").evaluate(touch)
+
+
+def test_a_backtest_shows_its_benchmarks_and_explains_a_price(tmp_path, visit):
+    path = file_of(tmp_path, price=np.tile(DAY, 2))
+    run(
+        config_of(path, 100, start_day=1, prices__impact_usd_mwh_gw=20),
+        tmp_path / "run",
+        report=False,
+    )
+    page = visit(tmp_path / "run")
+    assert re.search(r"Perfect foresight\s+10,000", page.inner_text(".backtest"))
+    assert re.search(r"observed\s+110.00\s+.*trades did to it\s+-2.00", page.inner_text("#why"))
+    assert not page.is_visible("#network")
