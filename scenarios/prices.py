@@ -18,7 +18,7 @@ from scenarios.sets import ScenarioSet
 WEEK_DAYS = 7
 _HALF_LIVES_DAYS = (1.5, 7.0)  # of the members that forget
 _ERROR_DAYS = 28  # whose errors make the scenarios
-_KNEE = 10.0  # errors are taken in asinh(price / this), so they grow with the price
+_KNEE = 50.0  # errors are taken in asinh(price / this), so they grow with the price
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ def shortage_usd(ahead: Clearing, devices: Ints, soc_mwh: Floats) -> Floats:
     """(hours, charges, devices): each device's share of the expected cost of lost load, if it opens
     the hour with each of these charges, (charges, devices)."""
     market, stores = ahead.market, ahead.market.assets.stores
+    if market.node_prices:  # the rest of the market covers any need, at its price
+        return np.zeros((market.steps, *soc_mwh.shape))
     share = stores.power_mw[devices] / stores.power_mw.sum()
     stock_mw = np.maximum(soc_mwh - stores.least_mwh[devices], 0.0)
     able_mw = np.minimum(

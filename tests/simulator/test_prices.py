@@ -271,3 +271,12 @@ def test_real_time_leaves_a_device_able_to_hold_what_it_sold(tmp_path, per_hour)
     assert results.summary["reserve_shortfall_mwh"] == approx(0, abs=1e-5)
     assert results.summary["reserve_payment_usd"] == approx(14 * 2 * 10 * 100, rel=1e-4)
     assert audit_results(tmp_path / "run") == 1
+
+
+def test_a_sale_is_bought_back_when_real_time_is_cheap(tmp_path):
+    later = np.tile(DAY, 2)
+    later[24 + 18] = 5
+    path = file_of(tmp_path, day_ahead=np.tile(DAY, 2), real_time=later)
+    results = run(config_of(path, start_day=1), tmp_path / "run", report=False)
+    assert results.storage["discharge_mw"][18] == approx(10)
+    assert results.real_time_storage["discharge_mw"][18] == 0
