@@ -7,7 +7,6 @@ ensemble, and the baseline of its score.
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from scenarios.arrays import Floats
@@ -44,11 +43,9 @@ class PriceForecaster:
 
     def __init__(self, prices: ArrayLike) -> None:
         self._prices = np.asarray(prices, dtype=float)
-        by_day = pd.DataFrame(self._prices)
-        weekly = by_day.rolling(WEEK_DAYS, min_periods=1).mean().ffill()
-        forgetting = (by_day.ewm(halflife=days, ignore_na=True).mean() for days in _HALF_LIVES_DAYS)
-        members = [weekly, *forgetting]
-        self._weekly, self._expected = _a_day_later(weekly), _a_day_later(np.mean(members, axis=0))
+        self._weekly = _filled(_weekly_means(self._prices))
+        forgetting = (_filled(_fading_means(self._prices, days)) for days in _HALF_LIVES_DAYS)
+        self._expected = np.mean([self._weekly, *forgetting], axis=0)
 
     def expected(self, day: int) -> Floats:
         """(24,), from the days before."""
@@ -85,10 +82,32 @@ class PriceForecaster:
         )
 
 
-def _a_day_later(by_day: ArrayLike) -> Floats:
+def _weekly_means(prices: Floats) -> Floats:
+    """Of the seven days before each. After a longer gap, the last such mean holds."""
+    means = np.full(prices.shape, np.nan)
+    for day in range(1, len(prices)):
+        week = prices[max(day - WEEK_DAYS, 0) : day]
+        known = (~np.isnan(week)).sum(axis=0)
+        means[day] = np.where(known, np.nansum(week, axis=0) / known.clip(1), means[day - 1])
+    return means
+
+
+def _fading_means(prices: Floats, half_life_days: float) -> Floats:
+    """Of all days before each, with weights that halve over so many days that had a price."""
+    means, (total, weight) = np.full(prices.shape, np.nan), np.zeros((2, prices.shape[1]))
+    for day, came in enumerate(prices[:-1], start=1):
+        known = ~np.isnan(came)
+        kept = np.where(known, 0.5 ** (1 / half_life_days), 1.0)
+        total, weight = kept * total + np.nan_to_num(came), kept * weight + known
+        np.divide(total, weight, out=means[day], where=weight > 0)
+    return means
+
+
+def _filled(means: Floats) -> Floats:
     """An hour that has never had a price takes the mean of the others."""
-    frame = pd.DataFrame(np.asarray(by_day)).shift(1)
-    return np.asarray(frame.where(frame.notna(), frame.mean(axis=1), axis=0))
+    known = (~np.isnan(means)).sum(axis=1, keepdims=True)
+    of_day = np.nansum(means, axis=1, keepdims=True) / np.where(known, known, np.nan)
+    return np.where(np.isnan(means), of_day, means)
 
 
 def _level(price: Floats) -> Floats:

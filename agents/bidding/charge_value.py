@@ -15,6 +15,7 @@ from markets.core.orders import PriceMargin
 from markets.system.storage import Stores
 
 _MOVES = np.linspace(-1, 1, 17)  # of the power rating; the awarded power is tried as well
+_NIGHT_HOURS = 6
 
 
 def charge_values(ahead: Clearing, devices: Ints, margin: PriceMargin) -> Floats:
@@ -31,6 +32,8 @@ def charge_values(ahead: Clearing, devices: Ints, margin: PriceMargin) -> Floats
 
     # At midnight, a MWh short of the plan must be bought, and one beyond it can be sold.
     usual, beyond = np.median(price, axis=0), soc[:, 0] - ahead.soc_mwh[-1, devices]
+    if ahead.market.node_prices:  # whose nights are cheap, and come next
+        usual = price[:_NIGHT_HOURS].mean(axis=0)
     swing = np.ptp(ahead.soc_mwh[:, devices], axis=0) / np.maximum(stores.energy_mwh, 1e-9)
     deep_usd = (rises_usd_mwh(stores) * (swing[:, None] / 2 >= DEPTHS)).sum(axis=1)  # a MWh drawn
     bought = (usual + stores.wear_usd(1.0, 0.0)) / stores.charge_efficiency

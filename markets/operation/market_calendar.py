@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class MarketCalendar:
     rules: Sequence[Component] = ()  # the user's own
     prices: PriceCalendar | None = None  # if the case is a file of them
 
-    @cached_property
+    @property
     def components(self) -> tuple[Component, ...]:
         return (*components_of(self.assets, self.prices is not None), *self.rules)
 

@@ -86,7 +86,7 @@ def test_real_time_prices_lie_between_the_finite_differences(minutes, monkeypatc
         pass
 
     def cost_usd(market, limits, **changes):
-        return auctions.Auction(replace(market, **changes), limits)._program.solve().objective
+        return auctions.Auction(replace(market, **changes), limits).program.solve().objective
 
     def check(cleared):
         market, more = cleared.market, np.zeros_like(cleared.market.load_mw)
@@ -153,8 +153,8 @@ def test_the_audit_finds_a_start_without_notice_a_wrong_fee_and_a_wrong_window(m
 
     def mispriced_later(*arguments):
         cleared = clear(*arguments)
-        cleared.lmp_usd_mwh[1:] += 5
-        return cleared
+        later = np.arange(cleared.market.steps)[:, None] > 0
+        return cleared.changed(lmp_usd_mwh=cleared.lmp_usd_mwh + 5 * later)
 
     monkeypatch.setattr(rolling.RollingMarket, "clear", mispriced_later)
     with pytest.raises(AuditError, match="window from hour 0"):

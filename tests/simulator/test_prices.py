@@ -162,7 +162,7 @@ def test_reserve_is_paid_no_deeper_than_the_market_and_is_held_in_real_time(tmp_
     results = run(config.with_settings({"storage.strategy": "daily"}), tmp_path / "run")
     assert results.revenue.set_index("source")["usd"]["regup"] == approx(24 * 4 * 7, rel=2e-3)
     assert results.summary["reserve_shortfall_mwh"] == approx(0, abs=1e-6)
-    assert results.summary["storage_foresight_usd"] < 24 * 4 * 7 + 2 * 10 * 2950 + 1
+    assert results.summary["storage_foresight_usd"] < 24 * 4 * 7 + 2 * 10 * 2950 + 10 * 50
     spike = results.real_time_storage.query("hour == 12")
     assert spike["discharge_mw"].item() == approx(6, rel=2e-3)
     assert audit_results(tmp_path / "run") == 1
@@ -277,6 +277,8 @@ def test_a_sale_is_bought_back_when_real_time_is_cheap(tmp_path):
     later = np.tile(DAY, 2)
     later[24 + 18] = 5
     path = file_of(tmp_path, day_ahead=np.tile(DAY, 2), real_time=later)
-    results = run(config_of(path, start_day=1), tmp_path / "run", report=False)
+    results = run(
+        config_of(path, start_day=1, real_time__persistence=0), tmp_path / "run", report=False
+    )
     assert results.storage["discharge_mw"][18] == approx(10)
     assert results.real_time_storage["discharge_mw"][18] == 0

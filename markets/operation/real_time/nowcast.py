@@ -3,6 +3,7 @@
 import numpy as np
 
 from markets.arrays import Floats
+from markets.system.prices import KNEE_USD_MWH
 
 
 class Nowcast:
@@ -27,4 +28,20 @@ class Nowcast:
         if self._most_mw is not None:
             expected = np.clip(expected, 0.0, np.maximum(self._most_mw[span], 0.0))
         expected[0] = present_mw
+        return np.asarray(expected)
+
+
+class PriceNowcast:
+    """Likewise for a price, whose error is in proportion to it. So a surprise on the way to a peak
+    raises that peak by more."""
+
+    def __init__(self, hourly_usd_mwh: Floats, per_hour: int, persistence: float) -> None:
+        self._levels = np.arcsinh(hourly_usd_mwh / KNEE_USD_MWH).repeat(per_hour)
+        self._fading = persistence ** (np.arange(len(self._levels)) / per_hour)
+
+    def rest_of_day(self, step: int, present_usd_mwh: float) -> Floats:
+        levels = self._levels[step:]
+        error = np.arcsinh(present_usd_mwh / KNEE_USD_MWH) - levels[0]
+        expected = KNEE_USD_MWH * np.sinh(levels + self._fading[: len(levels)] * error)
+        expected[0] = present_usd_mwh
         return np.asarray(expected)

@@ -20,7 +20,7 @@ from markets.operation.real_time.coarse import (
     by_the_hour,
     first_steps,
 )
-from markets.operation.real_time.nowcast import Nowcast
+from markets.operation.real_time.nowcast import Nowcast, PriceNowcast
 from markets.operation.real_time.obligations import Obligations
 from markets.operation.real_time.settings import SHORT_STEP_MINUTES, RealTimeSettings
 from markets.operation.real_time.starts import RealTimeCommitment
@@ -73,8 +73,7 @@ class RollingMarket:
         self._reserve_mw = hourly_mw  # by step: actual up to the present, and planned beyond
         self._prices = market.node_prices  # likewise
         if self._prices:
-            hourly_usd_mwh = self._prices.usd_mwh[:, None]
-            self._price = Nowcast(hourly_usd_mwh, None, self._per_hour, settings.persistence)
+            self._price = PriceNowcast(self._prices.usd_mwh, self._per_hour, settings.persistence)
         binding = market.node_prices and market.reserves
         self._obligations = Obligations(ahead, self._per_hour) if binding else None
         self._allowance_mwh = market.allowance_mwh  # what is left of it
@@ -97,7 +96,8 @@ class RollingMarket:
             self._reserve_mw = self._reserve_mw.copy()
             self._reserve_mw[step] = present.reserve_mw
         if self._prices:
-            later = self._price.window(step, self.steps - step, np.array([present.usd_mwh]))[:, 0]
+            assert present.usd_mwh is not None
+            later = self._price.rest_of_day(step, present.usd_mwh)
             self._prices = replace(self._prices, usd_mwh=np.r_[self._prices.usd_mwh[:step], later])
         for_later_mwh = self._to_draw_mwh[step + steps :].sum(axis=0)
         return replace(

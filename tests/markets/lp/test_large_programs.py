@@ -46,7 +46,7 @@ def test_the_way_of_solving_does_not_change_the_cost(seed, way, monkeypatch):
     monkeypatch.setattr(program, "_DENSER", 0 if way == "sparse" else 1e9)
     auction, usd = clear(seed)
     assert usd == pytest.approx(plain_usd, rel=1e-9)
-    assert bool(auction._program._states) == (way == "sparse")
+    assert bool(auction.program._states) == (way == "sparse")
 
 
 @pytest.mark.parametrize("run", [0, 1])
@@ -57,7 +57,7 @@ def test_numerical_trouble_gets_a_recorded_second_attempt_on_angles(run, monkeyp
     with solver_events() as statuses:
         auction, usd = clear(1)
     assert statuses == [("second_attempt", "Unknown")]
-    assert auction._program._states
+    assert auction.program._states
     assert usd == pytest.approx(plain_usd, rel=1e-9)
 
 

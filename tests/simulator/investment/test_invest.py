@@ -30,6 +30,7 @@ case = "case"
 storage.strategy = "competitive"
 thermal.policy = "fixed"
 [investment]
+end_of_life_share = 1
 capital_usd_kw = 0
 capital_usd_kwh = 50
 fixed_usd_kw_year = 0
