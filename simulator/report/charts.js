@@ -155,7 +155,9 @@ function save(chart, title, format) {
     text: `<b>${plain(title)}</b>`, subtitle: { text: below.join("<br>"), font: { size: 12, color: "#5b6775" } },
     font: { size: 17 }, x: 0.015, xanchor: "left", y: 1, yanchor: "top", pad: { t: 26 },
   };
-  layout.margin = { l: 20, r: 20, t: top + legend, b: 16 };
+  layout.margin = { l: 20, r: 20, t: top, b: 16 };
+  // At the foot, it can wrap to any number of rows without reaching the caption.
+  layout.legend = { ...layout.legend, yref: "container", y: 0, yanchor: "bottom" };
   const filename = [title, ...about].join(" ").toLowerCase().match(/[\p{L}\p{N}]+/gu).join("-").slice(0, 120);
   const size = { width: 900, height: top + legend + Math.max(chart.clientHeight, 360), scale: format === "png" ? 2 : 1 };
   return Plotly.downloadImage({ data: structuredClone(chart.data), layout }, { format, filename, ...size });

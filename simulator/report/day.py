@@ -52,7 +52,8 @@ def _market(cleared: Clearing) -> dict[str, Any]:
     """Arrays have the step last. Sparse things are rows that begin with the step and an index."""
     market, sent, left = cleared.market, cleared.submitted, cleared.market.orders
     slacks = (cleared.lost_mw, cleared.flexible_mw, cleared.surplus_mw)
-    ramps = cleared.ramp_shadow_usd_mwh
+    ramps, reserve_usd_mw = cleared.ramp_shadow_usd_mwh, cleared.reserve_usd_mw
+    unavailable_mw = np.maximum(market.assets.unit_capacity_mw - market.left_mw, 0.0)
     return {
         "minutes": round(60 * market.step_h),
         **{kind: numbers(mw, 1) for kind, mw in supply_mw(cleared).items()},
@@ -68,6 +69,8 @@ def _market(cleared: Clearing) -> dict[str, Any]:
         "ramps": sparse(np.abs(ramps) > BINDING_USD_MWH, ramps),
         "unserved": sparse(sum(slacks, np.zeros(1)) > NOISE_MW, *slacks),
         "scarce": sparse(cleared.reserve_shortfall_mw > NOISE_MW, cleared.reserve_shortfall_mw),
+        "unavailable": sparse(unavailable_mw > NOISE_MW, unavailable_mw),
+        "reservePrices": sparse(reserve_usd_mw > BINDING_USD_MWH, reserve_usd_mw),
         "products": market.reserves.names if market.reserves else (),
         "marginal": marginal_units(cleared),
         "storing": marginal_devices(cleared),

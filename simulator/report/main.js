@@ -9,11 +9,12 @@ async function start() {
   const loadDay = () => unpack(packed.days[chosen("run")][element("day").selectedIndex]);
   let latest = 0;
 
-  async function showDay(missing = []) {
+  async function showDay(missing = [], { wholeHour = false } = {}) {
     const turn = ++latest;
     const day = await loadDay();
     if (turn !== latest) return; // a later choice has overtaken this one
     const market = day.markets[chosen("market")];
+    if (wholeHour) choose({ minute: tellingMinute(market, chosen("hour")) });
     const step = Math.floor((60 * chosen("hour") + chosen("minute")) / market.minutes);
     element("minute").parentElement.hidden = market.minutes === 60;
     element("picker").dataset.about = `day ${day.day}${day.markets.length > 1 ? `, ${MARKETS[chosen("market")]}` : ""}`;
@@ -31,7 +32,8 @@ async function start() {
 
   async function goTo(choices = {}) {
     choose(choices);
-    await showDay("day" in choices && choices.day !== chosen("day") ? [`day ${choices.day}`] : []);
+    const missing = "day" in choices && choices.day !== chosen("day") ? [`day ${choices.day}`] : [];
+    await showDay(missing, { wholeHour: "hour" in choices && !("minute" in choices) });
     writeAddress();
   }
 
@@ -89,6 +91,12 @@ async function start() {
   }
   addEventListener("hashchange", followAddress);
   await followAddress();
+}
+
+// The step of an hour whose mean price lies furthest from zero, and so does most to the hour's.
+function tellingMinute({ mean, minutes }, hour) {
+  const steps = 60 / minutes, sizes = mean.slice(hour * steps, (hour + 1) * steps).map(Math.abs);
+  return sizes.indexOf(Math.max(...sizes)) * minutes;
 }
 
 function highestPrice(day) {

@@ -3,7 +3,7 @@
 function drawRun(system, run, goTo) {
   const most = Math.max(largest(run.bindingHours), 1);
   const notes = run.bindingHours.map((hours, branch) =>
-    hours ? `full in ${figure(hours, 0)} hours, at a mean shadow price of ${figure(run.meanShadow[branch])} $/MWh` : "never binds");
+    hours ? `binds in ${figure(hours, 0)} hours, at a mean shadow price of ${figure(run.meanShadow[branch])} $/MWh` : "never binds");
   drawNetwork("network", system, run.busPrice, run.bindingHours.map((hours) => hours / most), notes, (bus) => goTo({ bus }));
   caption("network", "Buses are coloured by their mean day-ahead price. " + (largest(run.bindingHours) > 0
     ? `Purple lines were congested: the thicker, the more often, up to ${figure(most, 0)} hours.`

@@ -3,8 +3,12 @@
 for (const table of document.querySelectorAll("table.sortable")) {
   const [head, ...rows] = table.rows;
   [...head.cells].forEach((cell, column) => {
-    const text = (row) => row.cells[column]?.textContent.trim().replace(/^-$/, "") ?? "";
-    const number = (row) => Number(text(row).replace(/[,%]/g, ""));
+    const text = (row) => {
+      const own = row.cells[column];
+      if (!own || own.colSpan > 1) return ""; // a failure's cause stands where its figures would
+      return own.textContent.trim().replace(/^-$/, "").replace(/(?<=\d),(?=\d{3})/g, "");
+    };
+    const number = (row) => parseFloat(text(row)); // also of "2.5 MW x 4 h"
     const onclick = () => {
       const way = cell.ariaSort === "ascending" ? -1 : 1;
       for (const other of head.cells) other.ariaSort = null;

@@ -48,6 +48,7 @@ class Survey:
         self.load_usd, self.congestion_usd = np.zeros((2, len(PAYMENTS)))
         self.cost_usd = np.zeros(len(assets.accounts))
         self.binding_hours = np.zeros(len(grid.branches))
+        self.full_hours = np.zeros(len(grid.branches))  # the others bind after an outage
         self._shadow_usd_mwh = np.zeros(len(grid.branches))
         self.bus_usd_mwh = np.zeros(len(grid.buses))
         self._profit_usd = np.zeros((days, len(assets.accounts)))
@@ -77,6 +78,7 @@ class Survey:
         self.cost_usd += np.bincount(account, settlement.cost_usd)
         self._profit_usd[row] = np.bincount(account, settlement.profit_usd)
         self.binding_hours += (ahead.line_shadow_usd_mwh > BINDING_USD_MWH).sum(axis=0)
+        self.full_hours += (ahead.intact_shadow_usd_mwh > BINDING_USD_MWH).sum(axis=0)
         self._shadow_usd_mwh += ahead.line_shadow_usd_mwh.sum(axis=0)
         self.bus_usd_mwh += ahead.lmp_usd_mwh.mean(axis=0) / len(self.results.days)
         multipliers, capacity = daily_mean(ahead.market.multipliers), np.maximum(fleet.pmax_mw, 0.0)

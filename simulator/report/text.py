@@ -60,10 +60,15 @@ def _lead(survey: Survey, summary: dict[str, Any]) -> str:
         sentences.append("The network was switched off, so all buses share one price.")
     elif survey.binding_hours.any():
         worst = int(survey.binding_hours.argmax())
-        branch = case.grid.branches[worst]
+        branch, full = case.grid.branches[worst], int(survey.full_hours[worst])
+        states = [f"was full in {plural(full, 'hour')}"] if full else []
+        if guarded := int(survey.binding_hours[worst]) - full:
+            states.append(
+                f"was held back in {plural(guarded, 'hour')}, in case another line should fail"
+            )
         sentences.append(
             f"The tightest line was {branch.name}, between buses {branch.from_bus} and "
-            f"{branch.to_bus}: it was full in {plural(int(survey.binding_hours[worst]), 'hour')}."
+            f"{branch.to_bus}: it {', and '.join(states)}."
         )
     elif case.grid.branches:
         sentences.append("No line limit ever moved a day-ahead price.")
@@ -101,7 +106,7 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, s
         yield "Paid for reserves", usd["reserve_payment_usd"], f"By load{both}. {short}"
     if case.grid.branches and survey.results.config.network.enabled:
         congested = summary["congested_hours"] / (24 * summary["days"])
-        meaning = f"Earned by the lines{both}. One was full in {congested:.0%} of day-ahead hours."
+        meaning = f"Earned by the lines{both}. A limit bound in {congested:.0%} of day-ahead hours."
         yield "Congestion rent", usd["congestion_rent_usd"], meaning
     if survey.assets.renewables:
         curtailed = f"{whole(summary['curtailed_mwh'])} MWh"

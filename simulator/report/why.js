@@ -61,6 +61,16 @@ function atTheMargin({ system, market, step }) {
   return [...units, ...devices];
 }
 
+// How a step of real time differs from the hour that was cleared a day ahead.
+function surprises({ day, market, step }) {
+  const [ahead] = day.markets, hour = Math.floor((step * market.minutes) / 60);
+  if (market === ahead || market.observed) return [];
+  const available = (each, place) => each.renewable[place] + each.curtailed[place];
+  return [["wind and other free output", available(market, step) - available(ahead, hour)], ["load", market.load[step] - ahead.load[hour]]]
+    .filter(([, mw]) => Math.abs(mw) >= 0.5)
+    .map(([what, mw]) => `${what} is ${figure(Math.abs(mw), 0)} MW ${mw > 0 ? "higher" : "lower"}`);
+}
+
 function reasons(view) {
   const { system, day, market, step } = view;
   const now = (rows) => inStep(rows, step), period = market.minutes === 60 ? "hour" : "step";
@@ -70,11 +80,15 @@ function reasons(view) {
   const links = now(market.lines).filter((row) => row[4] === null).map(([, branch, , usd]) => `${system.branches[branch][0]} (${figure(usd)} $/MWh)`);
   const cuts = now([...market.sell, ...market.buy]).filter(([, , mw, , open]) => open < mw);
   return [
+    ["Against the day-ahead market", surprises(view)],
+    ["Out of service", now(market.unavailable).map(([, index, mw]) => `${figure(mw, 0)} MW of ${unitAt(system, index)}`)],
     ["Lost load, which sets the price there", slack(2)],
     ["Reserve that fell short, whose scarcity price adds to it", now(market.scarce).map(([, product, mw]) => `${figure(mw)} MW of ${market.products[product]}`)],
     ["Flexible load that stayed away", slack(3)],
     ["Surplus that nothing can absorb, which sets the price there", slack(4)],
     ["At the margin", marginal.length || market.observed || now(market.unserved).length ? marginal : ["no offer: each is taken in full or not at all"]],
+    ["Reserve prices, which a unit gives up to make energy with its headroom",
+      now(market.reservePrices).map(([, product, usd]) => `${market.products[product]}, ${figure(usd)} $/MW`)],
     [`Ramp limits into this ${period}`, ramps(step)],
     [`Ramp limits into the next ${period}`, ramps(step + 1)],
     ["Full DC links", links],

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from markets import write_case
 from markets.system.case import CommitmentData
 from markets.system.grid import Link
-from simulator import Config, run
+from simulator import Config, run, sweep
 from simulator.comparer import compare
 from simulator.report import write_report
 from tests.helpers import system, unit
@@ -135,6 +136,7 @@ def test_both_settlements_are_shown(tmp_path, visit):
     page.select_option("#market", "1")
     page.wait_for_selector("#picker[data-shown$=' 1']")
     assert plotted(page, "day-supply", "renewable") == [10, 30] * 12
+    assert "wind and other free output is 10 MW lower" in page.inner_text("#why")
 
 
 LINKED = system(
@@ -214,3 +216,20 @@ def test_a_backtest_shows_its_benchmarks_and_explains_a_price(tmp_path, visit):
     assert re.search(r"Perfect foresight\s+10,000", page.inner_text(".backtest"))
     assert re.search(r"observed\s+110.00\s+.*trades did to it\s+-2.00", page.inner_text("#why"))
     assert not page.is_visible("#network")
+
+
+def test_a_sweep_sorts_its_failed_runs_last(tmp_path, tab):
+    (tmp_path / "policy.py").write_text(
+        "from simulator import ThermalStrategy\n"
+        "class Fails(ThermalStrategy):\n"
+        "    def offer(self, observation): raise KeyError('no offer')\n"
+    )
+    write_case(system([unit("g", "a", 99, 10)], {"a": [50] * 24}), tmp_path / "case")
+    points = [{"thermal.policy": "fixed", "thermal.multiplier": each} for each in (2, 1)]
+    points.insert(1, {"thermal.policy": f"{tmp_path / 'policy.py'}:Fails"})
+    sweep(Config(case=tmp_path / "case", days=1), tmp_path / "out", points=points, workers=1)
+    page, _ = tab
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    for _ in ("ascending", "descending"):
+        page.locator("table.sortable th button").nth(3).click()
+        assert "no offer" in page.locator("table.sortable tr").last.inner_text()
