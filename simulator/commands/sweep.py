@@ -64,7 +64,9 @@ def command(
 
 
 def _overview(results: "SweepResults") -> str:
-    table = results.table[[*results.keys, "status", *_FIGURES]]
+    from simulator.sweeps.text import brief
+
+    table = results.table[results.keys].map(brief).join(results.table[["status", *_FIGURES]])
     text = table.to_string(
         index=False,
         max_rows=_ROWS_SHOWN,

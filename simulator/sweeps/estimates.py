@@ -36,9 +36,10 @@ def means_over_seeds(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 
 
 def paired_differences(samples: pd.DataFrame) -> pd.DataFrame:
-    """Each variant less variant 0, sample by sample, so that the weather they share cancels."""
+    """Each variant less the first that has a sample. They are paired, sample by sample, so that
+    the weather which they share cancels."""
     same = ["sample", "owner", "measure"]
-    first = samples["variant"] == 0
+    first = samples["variant"] == samples["variant"].min()
     pairs = samples[~first].merge(samples[first][[*same, "value"]], on=same, suffixes=("", "_0"))
     pairs["value"] -= pairs["value_0"]
     means = means_by(pairs, ["variant", "owner", "measure"], "replications")
@@ -46,11 +47,11 @@ def paired_differences(samples: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_weekly_intervals(
-    differences: pd.DataFrame, daily: Callable[[int], pd.DataFrame | None]
+    differences: pd.DataFrame, daily: Callable[[int], pd.DataFrame | None], reference: int = 0
 ) -> pd.DataFrame:
     """Intervals for single runs, from their weeks. `daily` gives a variant's figures, with a row
     a day and a column for each (owner, measure), or None if they were not kept."""
-    first, ends = daily(0), np.full((len(differences), 2), np.nan)
+    first, ends = daily(reference), np.full((len(differences), 2), np.nan)
     for variant, rows in differences.groupby("variant"):
         if first is None or (own := daily(variant)) is None or not own.index.equals(first.index):
             continue

@@ -74,7 +74,19 @@ class SweepResults:
 
     @cached_property
     def _text(self) -> SweepText:
-        return SweepText(self._points, self._variants, self._means, self._differences, self._kinds)
+        return SweepText(
+            self._points,
+            self._variants,
+            self._reference,
+            self._means,
+            self._differences,
+            self._kinds,
+        )
+
+    @property
+    def _reference(self) -> int:
+        """The variant that the others are set against: the first with a finished run."""
+        return int(min(self._places["variant"][self._finished], default=0))
 
     @property
     def failed(self) -> pd.DataFrame:
@@ -97,7 +109,7 @@ class SweepResults:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each combination of settings less the first, for the system and for each owner."""
+        """Each combination of settings less the first that finished, for the system and owners."""
         columns = ["variant", "owner", "measure", "difference", "low", "high", "replications"]
         return self._named(self._differences[[*columns, "noise_floor", "undecided"]])
 
@@ -162,7 +174,9 @@ class SweepResults:
         differences = paired_differences(self._samples)
         days = self._points[0].config.days or 0
         if days >= 7 * LEAST_WEEKS and not self._places["sample"].any():
-            differences = with_weekly_intervals(differences, self._daily_of_variant)
+            differences = with_weekly_intervals(
+                differences, self._daily_of_variant, self._reference
+            )
         figures = pd.MultiIndex.from_frame(differences[["owner", "measure"]])
         # The noise of a mean falls with the root of the number of its runs.
         floors = self._noise_floor(figures) / np.sqrt(differences["replications"].to_numpy(float))

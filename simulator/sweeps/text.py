@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import isnan
 from pathlib import Path
 
 import pandas as pd
@@ -28,8 +29,15 @@ _KEYS_NAMED = 3
 _PROFIT, _OWNERS_SHOWN = "adjusted_profit_usd", 8
 
 
+def _given(value: object) -> bool:
+    """A listed point need not give every key that the others do."""
+    return not (value is None or (isinstance(value, float) and isnan(value)))
+
+
 def brief(value: object) -> str:
     """A page gets passed on, and the folders of its author's machine are no part of it."""
+    if not _given(value):
+        return "not set"
     text = shown(value)
     return Path(text).name if is_custom(text) or Path(text).is_absolute() else text
 
@@ -38,6 +46,7 @@ def brief(value: object) -> str:
 class SweepText:
     points: Sequence[Point]
     variants: pd.DataFrame  # a row a variant, a column a varied key
+    reference: int  # the variant that the others are set against
     means: pd.DataFrame
     differences: pd.DataFrame
     kinds: Mapping[str, str]  # by owner
@@ -49,15 +58,29 @@ class SweepText:
         return [self.simulated(), *tables, "\n".join([*self.findings(), *self.notes()])]
 
     def name(self, variant: int) -> str:
-        (row,) = self.variants.iloc[[variant]].to_dict("records")
-        first = self.variants.iloc[[0]].to_dict("records")[0]
-        given = {
-            key: brief(value) for key, value in row.items() if value is not None and value == value
-        }
-        if len(row) > _KEYS_NAMED:  # then a name says only what sets it apart from the first
-            apart = {key: text for key, text in given.items() if text != brief(first[key])}
-            given = dict(list(apart.items())[:_KEYS_NAMED])
-        return ", ".join(f"{key}={text}" for key, text in given.items()) or "the first point"
+        """The reference's settings, or those in which another variant differs from it."""
+        row, first = self.variants.iloc[[variant, self.reference]].to_dict("records")
+        if variant == self.reference:
+            given = [key for key in row if _given(row[key])]
+            keys = given if len(given) <= _KEYS_NAMED else []
+        else:
+            keys = [key for key in row if shown(row[key]) != shown(first[key])][:_KEYS_NAMED]
+        named = [f"{k}={brief(row[k])}" if _given(row[k]) else f"{k} not set" for k in keys]
+        return ", ".join(named) or f"combination {variant + 1}"
+
+    @property
+    def _others(self) -> list[int]:
+        """The variants that stand beside the reference."""
+        return sorted(set(self.differences["variant"]))[: MOST_VARIANTS - 1]
+
+    @property
+    def _samples(self) -> int:
+        return int(self.means["replications"].max()) if len(self.means) else 0
+
+    def _fewer_pairs(self, variant: int) -> int | None:
+        """How many pairs of runs its differences rest on, if failures have cost it some."""
+        pairs = int(self.differences["replications"][self.differences["variant"] == variant].max())
+        return pairs if pairs < self._samples else None
 
     def simulated(self) -> str:
         configs = [point.config for point in self.points]
@@ -82,20 +105,28 @@ class SweepText:
         return self._table(f"Adjusted profit, ${some}", rows[:most])
 
     def _table(self, title: str, rows: Sequence[tuple[str, str, str]]) -> Table:
-        """The first variant's mean, and what each other variant adds to it."""
+        """The reference's mean, and what each other variant adds to it."""
         index = ["variant", "owner", "measure"]
-        first = self.means[self.means["variant"] == 0].set_index(index)["mean"]
+        means = self.means.set_index(index)["mean"]
         changes = self.differences.set_index(index)[["difference", "low", "high", "noise_floor"]]
-        others, lines = range(1, min(len(self.variants), MOST_VARIANTS)), []
+        others, lines = self._others, []
         for name, owner, measure in rows:
             found = changes.reindex([(variant, owner, measure) for variant in others]).to_numpy()
             cells = [_cell(measure, *each) for each in found]
-            level = "" if measure == "welfare_usd" else amount(measure, first[0, owner, measure])
-            lines.append([name, level, *cells])  # welfare lacks the value of serving the load
-        return Table([title, self.name(0), *(f"change at {self.name(v)}" for v in others)], lines)
+            level = amount(measure, means[self.reference, owner, measure])
+            if measure == "welfare_usd":
+                level = ""  # it lacks the value of serving the load
+            lines.append([name, level, *cells])
+        header = [title, self.name(self.reference)]
+        for variant in others:
+            pairs = self._fewer_pairs(variant)
+            count = f" (only {plural(pairs, 'pair')})" if pairs else ""
+            header.append(f"change at {self.name(variant)}{count}")
+        return Table(header, lines)
 
     def findings(self) -> Iterator[str]:
-        for variant, rows in list(self.differences.groupby("variant"))[: MOST_VARIANTS - 1]:
+        for variant in self._others:
+            rows = self.differences[self.differences["variant"] == variant]
             system = rows[rows["owner"] == SYSTEM].set_index("measure")
             storage, load, cost = (
                 ("+" if round(usd) > 0 else "") + dollars(usd) + placebo.caveat(usd, *doubts)
@@ -103,16 +134,24 @@ class SweepText:
                     list(HEADLINES[:3]), ["difference", "low", "high", "noise_floor"]
                 ].to_numpy()
             )
-            yield f"Against {self.name(0)}, {self.name(variant)} changes " + (
-                f"storage's adjusted profit by {storage}, the cost to load by {load}, and "
-                f"production cost by {cost}."
-                if (rows["difference"].abs() > 1e-6).any()
-                else "nothing at all."
-            )
+            changes = "nothing at all"
+            if (rows["difference"].abs() > 1e-6).any():
+                changes = (
+                    f"storage's adjusted profit by {storage}, the cost to load by {load}, and "
+                    f"production cost by {cost}"
+                )
+            against = f"Against {self.name(self.reference)}, " if variant == self._others[0] else ""
+            sentence = f"{against}{self.name(variant)} changes {changes}."
+            if pairs := self._fewer_pairs(variant):
+                doubt = ", so it has no interval and may be chance" if pairs == 1 else ""
+                sentence += f" That rests on only {plural(pairs, 'pair')} of runs{doubt}."
+            yield sentence
 
     def notes(self) -> Iterator[str]:
         """What the intervals cover."""
-        samples = int(self.means["replications"].max()) if len(self.means) else 0
+        if self.reference:
+            yield "No run of the first combination finished, so the next that did takes its place."
+        samples = self._samples
         first, intervals = self.points[0], f"Intervals are at {100 * LEVEL:.0f} %"
         shifts = len({point.config.wind.shift_days for point in self.points})
         if samples > 1 and REPLICATION in first.settings and shifts > 1:

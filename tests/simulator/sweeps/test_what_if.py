@@ -12,6 +12,7 @@ from simulator import Config, sweep
 from simulator.commands._what_if import _grid
 from simulator.results.schema import FORMAT_VERSION
 from simulator.sweeps.estimates import paired_differences, with_weekly_intervals
+from simulator.sweeps.outcome import SweepResults
 from simulator.sweeps.runner import _points
 from tests.helpers import system, unit
 
@@ -119,3 +120,27 @@ def test_a_varied_design_brings_its_own_settings(small):
     designs = {"market.design": ["dissertation", "full"]}
     points = _points(small, designs, None, {}, None, FORMAT_VERSION)
     assert [point.config.market.real_time for point in points] == [False, "rolling"]
+
+
+def test_differences_outlive_a_failure_of_the_first_combination(small, moody, tmp_path):
+    dear = "thermal.owners.dear.multiplier"
+    points = [moody("raises"), {dear: 1}, {dear: 2}]
+    results = sweep(small, tmp_path / "out", points=points, workers=1, keep="summary")
+    change = results.differences.set_index(["owner", "measure"])["difference"]
+    assert change["system", "storage_profit_usd"] == pytest.approx(20 * 40)
+    text = (tmp_path / "out" / "report.html").read_text("utf-8").partition("<script>")[0]
+    assert f"Against {dear}=1.0, {dear}=2.0 changes storage" in text
+    assert "No run of the first combination finished" in text
+    assert "NaN" not in text
+
+
+def test_a_difference_from_one_pair_says_so(windy, tmp_path):
+    grid = {"thermal.multiplier": [1, 2], "market.ramp_scale": [1, 2]}
+    whole = sweep(windy, tmp_path / "out", grid, replications=2, workers=1, keep="summary")
+    assert "pair" not in str(whole)
+    assert "change at market.ramp_scale=2 " in str(whole)  # only what sets it apart
+    records = dict(zip((point.key for point in whole._points), whole._records, strict=True))
+    records[whole._points[-1].key] = {"status": "failed", "error": "no luck"}
+    text = str(SweepResults(whole.folder, whole._points, records))
+    assert text.count("rests on only 1 pair of runs, so it has no interval") == 1
+    assert "thermal.multiplier=2, market.ramp_scale=2 (only 1 pair)" in text
