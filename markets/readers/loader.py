@@ -17,6 +17,7 @@ from markets.readers.gmlc.reserves import PUBLISHED
 from markets.readers.matpower.reader import Susceptance, read_matpower
 from markets.readers.paths import user_path
 from markets.readers.prices.reader import SUFFIXES, read_prices
+from markets.readers.pypsa.settings import PypsaSettings
 from markets.readers.tabular.clock import Calendar
 from markets.readers.tabular.files import locate
 from markets.readers.tabular.stamps import DateOrder, Edge
@@ -36,6 +37,7 @@ def load_case(
     susceptance: Susceptance = "matpower",
     prices: PriceSettings | None = None,
     reserve_prices: Mapping[str, str] | None = None,
+    pypsa: PypsaSettings | None = None,
 ) -> Case:
     """Read a case, in any of the formats that gridbid knows.
 
@@ -49,24 +51,29 @@ def load_case(
         susceptance: How a MATPOWER file's branches are turned into reactances.
         prices: Which columns and rows of a file of prices to read.
         reserve_prices: The column or file with the price of each reserve, by its name.
+        pypsa: Which capacities of a PyPSA network to take.
 
     Example:
         >>> len(load_case("rts24").grid.buses)
         24
     """
+    path, pypsa = user_path(source), pypsa or PypsaSettings()
+    if source and source not in BUILT_IN and _is_pypsas(path):
+        from markets.readers.pypsa.reader import read_pypsa
+
+        return read_pypsa(path, pypsa)
+    if pypsa != PypsaSettings():
+        raise InputError(f"pypsa.capacities is set, but {source} is no PyPSA network.")
     if source == "rts24":
         return rts.rts24()
     if source == "rts73":
         return rts.rts73()
     if source == "rts-gmlc":
         return _rts_gmlc()
-    path = user_path(source)
     if source and path.is_dir():
         return _read_any_folder(path, Calendar(timezone, date_order, stamps_at))
     if path.name.casefold().endswith((".m", ".m.gz")):
         return read_matpower(path, susceptance)
-    if path.is_file() and path.suffix == ".nc":
-        return _read_pypsa(path)
     beside_a_case = path.name.casefold() in FILES and locate(path.parent, "buses.csv").exists()
     if path.is_file() and path.name.casefold().endswith(SUFFIXES) and not beside_a_case:
         calendar = Calendar(timezone, date_order, stamps_at)
@@ -82,24 +89,20 @@ def load_case(
     )
 
 
-def _read_pypsa(path: Path) -> Case:
-    from markets.readers.pypsa.reader import read_pypsa
-
-    return read_pypsa(path)
-
-
-def _is_pypsas(folder: Path) -> bool:
-    """By two of its files, or by one and the way in which it names a column."""
-    marks = [(folder / f"{name}.csv").exists() for name in ("network", "snapshots", "loads")]
-    if (loads := folder / "loads.csv").is_file():
+def _is_pypsas(path: Path) -> bool:
+    """A folder is known by two of its files, or by one and the way in which it names a column."""
+    if not path.is_dir():
+        return path.is_file() and path.suffix == ".nc"
+    if locate(path, "load.csv").exists():
+        return False
+    marks = [(path / f"{name}.csv").exists() for name in ("network", "snapshots", "loads")]
+    if (loads := path / "loads.csv").is_file():
         with loads.open("rb") as file:
             marks.append(b"bus" in file.readline(10_000).strip().split(b","))
     return sum(marks) > 1
 
 
 def _read_any_folder(folder: Path, calendar: Calendar) -> Case:
-    if not locate(folder, "load.csv").exists() and _is_pypsas(folder):
-        return _read_pypsa(folder)
     if any(locate(folder, file).exists() for file in ("buses.csv", "lines.csv", "load.csv")):
         return read_folder(folder, calendar)
     if (tables := source_folder(folder)) is not None:

@@ -1,6 +1,6 @@
 """The case that a configuration describes: read, changed as it asks, and checked."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -44,7 +44,13 @@ _WIND_SERIES = ("wind_mw", "wind_actual_mw", "wind_outlook_mw")
 def read_case(config: Config) -> Case:
     """As its files have it."""
     of_prices: dict[str, Any] = {"prices": config.prices, "reserve_prices": config.reserve_prices}
-    return load_case(config.case, **config.reading.model_dump(), **of_prices)
+    return load_case(config.case, pypsa=config.pypsa, **config.reading.model_dump(), **of_prices)
+
+
+def case_origin(config: Config) -> Hashable:
+    """Equal for configurations to which `read_case` gives the same."""
+    readers = config.reading, config.pypsa, config.prices
+    return config.case, readers, tuple(config.reserve_prices.items())
 
 
 def build_case(config: Config, case: Case | None = None) -> Case:

@@ -21,6 +21,7 @@ from markets.operation.real_time.settings import RealTimeSettings
 from markets.readers import BUILT_IN
 from markets.readers.paths import user_path
 from markets.readers.prices.reader import split_source
+from markets.readers.pypsa.settings import PypsaSettings
 from markets.readers.tabular.files import read_text
 from markets.readers.toml import check_plain, parse_toml
 from markets.settings import (
@@ -182,6 +183,7 @@ class Config(Settings):
     investment: InvestmentSettings = Field(
         InvestmentSettings(), description="For `gridbid invest`."
     )
+    pypsa: PypsaSettings = Field(PypsaSettings(), description="Where the case is its network.")
     reading: ReadingSettings = Field(ReadingSettings(), description="How a case's files are read.")
 
     _reserves = field_serializer("reserves")(staticmethod(_as_given))

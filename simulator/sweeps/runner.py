@@ -14,7 +14,7 @@ from markets.system.faults import suggestion
 from simulator.common.files import sole_writer, write_atomically
 from simulator.common.spreadsheet import write_csv
 from simulator.common.workers import Task, run_tasks
-from simulator.config.cases import read_case
+from simulator.config.cases import case_origin, read_case
 from simulator.config.dotted import assign, flatten
 from simulator.config.settings import Config, own_classes
 from simulator.results.concerns import ResultWarning
@@ -176,7 +176,7 @@ def tasks_of(points: Iterable[Point], tables: tuple[str, ...] | None) -> dict[st
     jobs = {}
     for point in points:
         config, data = point.config, point.config.to_dict()
-        origin = config.case, config.reading, config.prices, *config.reserve_prices.items()
+        origin = case_origin(config)
         if origin not in cases:
             own = config.case not in BUILT_IN
             cases[origin] = read_case(config) if own else None

@@ -46,8 +46,9 @@ READ = {
     ),
     "Store": (
         *("active", "bus", "e_nom", "e_nom_extendable", "e_min_pu", "e_max_pu"),
-        *("e_initial", "e_cyclic", "standing_loss"),
+        *("e_initial", "e_cyclic", "standing_loss", "marginal_cost"),
     ),
+    "GlobalConstraint": ("type", "carrier_attribute", "sense", "constant", "bus"),
 }
 
 # PyPSA itself turns these into the impedances that are read.

@@ -12,6 +12,14 @@ from markets.system.unlimited import is_unlimited
 _SHUT_MW = 1e-9  # a rating must be above zero
 
 
+def has_circuits(row: Row) -> bool:
+    """A line of a standard type with `num_parallel = 0` is only a place for one."""
+    if row["type"] and row["num_parallel"] == 0:
+        row.note("Lines and transformers with no circuit are left out")
+        return False
+    return True
+
+
 def line(row: Row, bus_carrier: str) -> tuple[Line, Floats]:
     """Between DC buses, flows divide by the resistances."""
     if bus_carrier not in ("AC", "DC"):
@@ -21,7 +29,7 @@ def line(row: Row, bus_carrier: str) -> tuple[Line, Floats]:
     if x_pu == 0:
         row.refuse(f"{impedance} = 0")
     elif not isfinite(x_pu):
-        row.refuse("an infinite impedance, as from num_parallel = 0: make it inactive")
+        row.refuse("an infinite impedance: make it inactive")
     if row.kind == "Transformer":
         shift_deg = row["phase_shift"]
         if row["phase_shift_min"] < row["phase_shift_max"]:

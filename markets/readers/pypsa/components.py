@@ -2,38 +2,58 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from math import ceil
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from markets.arrays import HOURS, Floats, Ints
+from markets.arrays import HOURS, Floats
 from markets.errors import InputError
 from markets.readers.pypsa import attributes
 from markets.readers.pypsa.attributes import other_than, with_article
+from markets.readers.pypsa.settings import PypsaSettings
 
 _NAMED = 5
+_HOUR_MINUTES = 60
+_WEIGHT_ROUNDING = 1e-3  # a file may give five minutes as 0.0833 hours
 _NOMINAL = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
 
 
 class Components:
-    """Each snapshot is repeated for as many hours as it weighs."""
+    """A snapshot is repeated for as many hours as it weighs, or averaged with its hour's others."""
 
-    def __init__(self, network: Any) -> None:
-        self.network = network
+    def __init__(self, network: Any, settings: PypsaSettings) -> None:
+        self.network, self.settings = network, settings
+        self.optimised = settings.capacities == "optimised" and network.is_solved
         self._refused: dict[str, dict[str, None]] = defaultdict(dict)  # each name once, in order
         self._noted: dict[str, dict[str, None]] = defaultdict(dict)
         if isinstance(network.snapshots, pd.MultiIndex) or network.has_scenarios:
             raise InputError("it has investment periods or scenarios: pick one, and save that")
         weights = network.snapshot_weightings[["objective", "stores"]].to_numpy(float)
-        self.step_h = int(weights[0, 0])
-        if self.step_h < 1 or (weights != self.step_h).any():
+        minutes = round(_HOUR_MINUTES * weights[0, 0])
+        fits = minutes > 0 and (minutes % _HOUR_MINUTES == 0 or _HOUR_MINUTES % minutes == 0)
+        self.step_h: float = minutes / _HOUR_MINUTES
+        if not fits or not np.allclose(weights, self.step_h, rtol=_WEIGHT_ROUNDING, atol=0.0):
             raise InputError(
-                "its snapshot_weightings must all be one whole number of hours, for the objective "
-                f"and for stores, and they run from {weights.min():g} to {weights.max():g}"
+                "its snapshot_weightings must all be one whole number of hours, or one equal part "
+                "of an hour, for the objective and for stores, and they run from "
+                f"{weights.min():g} to {weights.max():g}"
             )
-        self.given_h = len(weights) * self.step_h
+        self.given_h, rest = divmod(len(weights) * minutes, _HOUR_MINUTES)
+        if rest:
+            raise InputError(f"its snapshots end {rest} minutes into an hour")
         self.hours = -(-self.given_h // HOURS) * HOURS
+
+    def by_hour(self, values: Floats) -> Floats:
+        """From (snapshots,) to (given hours,)."""
+        if self.step_h >= 1:
+            return values.repeat(round(self.step_h))
+        return np.asarray(values.reshape(self.given_h, -1).mean(axis=1))
+
+    def whole_hours(self, snapshots: float) -> int:
+        """Rounded up."""
+        return ceil(round(snapshots * self.step_h, 6))
 
     def rows(self, kind: str) -> Iterator["Row"]:
         static = self.network.components[kind].static
@@ -99,9 +119,9 @@ class Row:
         return [self._values[end] for end in ("bus", "bus0", "bus1") if end in self._values]
 
     @property
-    def snapshot_ends_h(self) -> Ints:
+    def snapshot_ends_h(self) -> Floats:
         """(snapshots,): the hours from the start of the case."""
-        return np.arange(self._of.step_h, self._of.given_h + 1, self._of.step_h)
+        return np.round(self._of.step_h * np.arange(1, len(self._of.network.snapshots) + 1), 6)
 
     def _has_series(self, attribute: str) -> bool:
         return attribute in self._dynamic and self.name in self._dynamic[attribute]
@@ -119,7 +139,7 @@ class Row:
 
     def series(self, attribute: str, beyond: float | None = None) -> Floats:
         """(hours,). The rest of a last day gets `beyond`, by default the last value."""
-        of, values = self._of, self.snapshots(attribute).repeat(self._of.step_h)
+        of, values = self._of, self._of.by_hour(self.snapshots(attribute))
         if not np.isfinite(values).all():
             self.refuse(f"an empty or infinite value of {attribute}")
             values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
@@ -140,14 +160,17 @@ class Row:
 
     @property
     def nominal(self) -> float:
-        """Its capacity: the optimised one, if PyPSA was free to choose it."""
+        """Its capacity: by default the optimised one, if PyPSA was free to choose it."""
         attribute = _NOMINAL.get(self.kind, "p_nom")
         if not self[f"{attribute}_extendable"]:
             return float(self[attribute])
-        if self._of.network.is_solved:
+        if self._of.settings.capacities == "existing":
+            self._of.note("Extendable components keep their existing capacities", self.name)
+            return float(self[attribute])
+        if self._of.optimised:
             self._of.note("Extendable components keep their optimised capacities", self.name)
         else:
-            self.refuse("an extendable capacity: optimise the network first, or fix it")
+            self.refuse('an extendable capacity: set pypsa.capacities = "existing", or optimise it')
         return max(float(self[f"{attribute}_opt"]), 0.0)
 
     def limit_mw(self, attribute: str, beyond: float | None = None) -> Floats:

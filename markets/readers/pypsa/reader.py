@@ -11,9 +11,10 @@ import pandas as pd
 
 from markets.arrays import Floats
 from markets.errors import InputError
-from markets.readers.pypsa import branches, storage, units
+from markets.readers.pypsa import branches, constraints, storage, units
 from markets.readers.pypsa.components import Components, distinct_names
 from markets.readers.pypsa.library import quiet_pypsa
+from markets.readers.pypsa.settings import PypsaSettings
 from markets.system.case import Case, Plant
 from markets.system.faults import refusal
 from markets.system.grid import Grid
@@ -22,7 +23,7 @@ from markets.system.unlimited import peak_demand_mw
 from markets.validation import check_case
 
 
-def read_pypsa(path: Path) -> Case:
+def read_pypsa(path: Path, settings: PypsaSettings) -> Case:
     """From a netCDF file or a CSV folder."""
     with quiet_pypsa() as pypsa:
         try:
@@ -33,7 +34,7 @@ def read_pypsa(path: Path) -> Case:
         network.calculate_dependent_values()
         subject = f"The PyPSA network {path}"
         try:
-            of = Components(network)
+            of = Components(network, settings)
         except InputError as error:
             raise refusal(subject, [str(error)]) from None
         case = _case(of, path.stem)
@@ -70,7 +71,7 @@ def _case(of: Components, name: str) -> Case:
     of.refuse_unread()
     for row in of.rows("ShuntImpedance"):
         of.note("Shunts are left out, as in PyPSA's optimisation", row.name)
-    lines = [*of.rows("Line"), *of.rows("Transformer")]
+    lines = list(filter(branches.has_circuits, [*of.rows("Line"), *of.rows("Transformer")]))
     links, generators, loads = (list(of.rows(kind)) for kind in ("Link", "Generator", "Load"))
     batteries, stores = list(of.rows("StorageUnit")), list(of.rows("Store"))
     distinct_names(lines, links)
@@ -90,12 +91,13 @@ def _case(of: Components, name: str) -> Case:
     demand_mw = peak_demand_mw(load_mw) + sum(each.power_mw for each in devices)
     supply_mw = peak_demand_mw(-load_mw) + sum(each.power_mw for each in devices)
     ample = units.ample_sizes(generators, demand_mw, supply_mw)
+    carbon_usd_t = constraints.carbon_usd_t(of)
     thermal, plants = [], []
     for row in generators:
         if units.is_plant(row, of):
             plants.append(units.plant(row, ample))
         else:
-            thermal.append(units.thermal(row, of, ample))
+            thermal.append(units.thermal(row, of, ample, carbon_usd_t))
     farms, wind_mw = _with_series(of, [each for each in plants if each[0].kind == "wind"])
     others, plant_mw = _with_series(of, [each for each in plants if each[0].kind != "wind"])
     carriers = {row.name: row["carrier"] for row in buses}
@@ -153,12 +155,14 @@ def _start(snapshots: pd.Index) -> datetime | None:
 
 def _time_notes(of: Components) -> Iterator[str]:
     if of.step_h > 1:
-        yield f"Each snapshot weighs {of.step_h} hours, and is repeated for as many."
+        yield f"Each snapshot weighs {of.step_h:g} hours, and is repeated for as many."
+    elif of.step_h < 1:
+        yield f"The snapshots of {60 * of.step_h:g} minutes are averaged over each hour."
     if of.hours > of.given_h:
         yield f"The last {of.hours - of.given_h} hours only fill up a day: nothing runs in them."
     snapshots = of.network.snapshots
     if isinstance(snapshots, pd.DatetimeIndex):
-        if (np.diff(snapshots) != np.timedelta64(of.step_h, "h")).any():
+        if (np.diff(snapshots) != np.timedelta64(round(60 * of.step_h), "m")).any():
             yield "The snapshots are not as far apart as they weigh, and are taken in a row."
-        if snapshots[0].hour:
+        if snapshots[0].hour or snapshots[0].minute:
             yield f"Each day starts with the first snapshot's hour, {snapshots[0]:%H:%M}."

@@ -69,6 +69,10 @@ def _store(row: Row, charger: Row | None, discharger: Row | None) -> Storage:
     bus, charging, discharging = row["bus"], _Way(most_mwh), _Way(most_mwh)
     if row["e_min_pu"] < 0:
         row.refuse("a negative e_min_pu")
+    if row["marginal_cost"] and row["standing_loss"]:
+        row.refuse("both a marginal_cost and a standing_loss")
+    elif row["marginal_cost"]:
+        row.note("A Store's marginal_cost is left out, since charging earns it back")
     if charger and discharger:
         bus, charging = charger["bus0"], _through(charger, at_grid=1.0)
         discharging = _through(discharger, at_grid=discharger["efficiency"])

@@ -134,7 +134,7 @@ def test_snapshots_count_by_their_weight(network, tmp_path):
 def test_all_that_cannot_be_represented_is_named(network, tmp_path):
     network.add("Link", "lossy", bus0="a", bus1="e", p_nom=9, efficiency=0.97)
     network.add("StorageUnit", "dam", bus="a", p_nom=9, inflow=3)
-    network.add("GlobalConstraint", "co2", constant=1)
+    network.add("GlobalConstraint", "co2", constant=1, sense=">=")
     network.generators.loc["oil", "p_nom_extendable"] = True
     network.export_to_netcdf(tmp_path / "n.nc")
     with pytest.raises(InputError) as refused:
@@ -212,7 +212,7 @@ def test_an_input_that_is_not_read_is_refused_by_its_name(pypsa, tmp_path, attri
 
 def test_a_refusal_names_a_component_once(pypsa, tmp_path):
     one_bus(pypsa, p_nom_extendable=True).export_to_netcdf(tmp_path / "n.nc")
-    with pytest.raises(InputError, match=r"fix it \(cheap\)"):
+    with pytest.raises(InputError, match=r'"existing", or optimise it \(cheap\)'):
         load_case(tmp_path / "n.nc")
 
 

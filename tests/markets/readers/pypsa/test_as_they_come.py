@@ -1,0 +1,115 @@
+"""Networks as planning studies leave them, each against PyPSA's own optimum."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from markets import load_case
+from markets.readers.pypsa.library import quiet_pypsa
+from simulator import Config, InputError, run
+from tests.markets.readers.pypsa.test_pypsa import AT_COST, least_cost, one_bus
+from tests.simulator.toys import SHAPE
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture
+def pypsa():
+    with quiet_pypsa() as library:
+        yield library
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    def simulated(network, **settings):
+        network.export_to_netcdf(tmp_path / "n.nc")
+        config = Config(case=tmp_path / "n.nc").with_settings(AT_COST | settings)
+        return run(config, tmp_path / "out", report=False, overwrite=True)
+
+    return simulated
+
+
+@pytest.mark.parametrize(
+    ("buyer", "cost_usd"),
+    [
+        ({"sign": -1, "marginal_cost": -40}, 24 * (1300 - 30 * 40)),
+        ({"sign": -1, "marginal_cost": -5, "p_min_pu": 0.5}, 24 * (1150 - 15 * 5)),
+        ({"marginal_cost": 5, "p_min_pu": -1, "p_max_pu": -0.5}, 24 * (1150 - 15 * 5)),
+        ({"sign": -2, "marginal_cost": -40}, 24 * (1600 - 30 * 40)),
+        # It takes 6, 12, 18 and 24 MW before it reaches 30.
+        (
+            {"sign": -1, "marginal_cost": -40, "ramp_limit_up": 0.2, "p_init": 0},
+            24_000 - 30 * (60 + 20 * 30),
+        ),
+    ],
+)
+def test_demand_is_written_as_a_generator(pypsa, simulate, buyer, cost_usd):
+    n = one_bus(pypsa)
+    n.add("Generator", "buyer", bus="a", p_nom=30, **buyer)
+    assert simulate(n).summary["production_cost_usd"] == pytest.approx(cost_usd)
+    assert least_cost(n) == pytest.approx(cost_usd)
+
+
+def emitting(pypsa, cap_t):
+    """Coal at 10 $/MWh emits 1 t/MWh, and the peaker at 100 nothing."""
+    n = one_bus(pypsa, carrier="coal", efficiency=0.4)
+    n.add("Carrier", "coal", co2_emissions=0.4)
+    n.add("GlobalConstraint", "co2", sense="<=", constant=cap_t)
+    return n
+
+
+def test_a_solved_carbon_cap_acts_by_its_price(pypsa, simulate):
+    n = emitting(pypsa, cap_t=1000)
+    with pytest.raises(InputError, match=r"carbon cap that may bind.*\(co2\)"):
+        simulate(n)
+    cost_usd = least_cost(n)
+    results = simulate(n)
+    assert results.prices["lmp_usd_mwh"].tolist() == pytest.approx([100] * 24)
+    assert results.summary["production_cost_usd"] - 90 * 1000 == pytest.approx(cost_usd)
+    assert "90.00 a tonne" in " ".join(results.case.notes)
+    with pytest.raises(InputError, match="carbon cap that may bind"):
+        simulate(n, **{"pypsa.capacities": "existing"})
+
+
+def test_constraints_that_cannot_bind_are_left_out(pypsa, simulate):
+    n = emitting(pypsa, cap_t=24 * 200)
+    n.add("GlobalConstraint", "lv", type="transmission_volume_expansion_limit", sense="<=")
+    assert simulate(n).summary["production_cost_usd"] == pytest.approx(24_000)
+    n.add("GlobalConstraint", "fuel", type="operational_limit", sense="<=", constant=1)
+    with pytest.raises(InputError, match=r"the type 'operational_limit' \(fuel\)"):
+        simulate(n)
+
+
+def test_an_unsolved_network_runs_on_its_existing_capacities(pypsa, simulate):
+    n = one_bus(pypsa, p_nom_extendable=True)
+    n.generators.loc["cheap", "p_nom"] = 60
+    existing = {"pypsa.capacities": "existing"}
+    assert simulate(n, **existing).summary["production_cost_usd"] == pytest.approx(24 * 4600)
+    with pytest.raises(InputError, match="rts24 is no PyPSA network"):
+        load_case("rts24", pypsa=Config().with_settings(existing).pypsa)
+
+
+@pytest.mark.parametrize("minutes", [30, 20, 5])
+def test_short_snapshots_are_averaged(pypsa, simulate, minutes):
+    n = one_bus(pypsa, snapshots=24 * 60 // minutes)
+    n.snapshot_weightings = pd.Series(minutes / 60, n.snapshots)
+    n.loads_t.p_set["town"] = np.linspace(20, 180, len(n.snapshots))
+    assert simulate(n).summary["production_cost_usd"] == pytest.approx(least_cost(n))
+    n.set_snapshots(n.snapshots[:-1])
+    n.snapshot_weightings = pd.Series(minutes / 60, n.snapshots)
+    with pytest.raises(InputError, match=f"end {60 - minutes} minutes into an hour"):
+        simulate(n)
+
+
+def test_a_stores_cost_and_a_line_with_no_circuit_change_nothing(pypsa, simulate):
+    n = one_bus(pypsa)
+    n.loads_t.p_set["town"] = pd.Series(np.where(SHAPE.mean() < SHAPE, 260.0, 100.0))
+    n.add("Store", "tank", bus="a", e_nom=100, e_set=[np.nan] * 23 + [0], marginal_cost=0.01)
+    expected = least_cost(n)
+    n.stores_t.e_set.drop(columns="tank", inplace=True)
+    n.add("Bus", "b")
+    n.add("Line", "ab", bus0="a", bus1="b", type="Al/St 240/40 4-bundle 380.0", length=9)
+    n.lines["num_parallel"] = 0.0
+    results = simulate(n)
+    assert results.summary["production_cost_usd"] == pytest.approx(expected, rel=1e-9)
+    assert not results.case.grid.lines
