@@ -64,8 +64,8 @@ def main(
     for day in (*_SEASONS, _STORMY_DAY) if "five-minutes" in parts else ():
         where = f" on day {day}" if day == _STORMY_DAY else f"/{day}"
         for name, minutes in (("hourly", 60), ("five minutes", 5)):
-            settings = _FULL | _COMPETITIVE | {"start_day": day, "real_time.step_minutes": minutes}
-            jobs[name + where] = gridbid_job(1 if quick or day == _STORMY_DAY else 2, settings)
+            stepped = _FULL | _COMPETITIVE | {"start_day": day, "real_time.step_minutes": minutes}
+            jobs[name + where] = gridbid_job(1 if quick or day == _STORMY_DAY else 2, stepped)
     if "scaling" in parts:
         for name, settings in (
             ("rts24", {}),
