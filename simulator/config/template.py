@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from markets.errors import InputError
 from markets.readers import load_case
+from markets.readers.pypsa.settings import PypsaSettings
 from simulator.common.files import write_atomically
 from simulator.config.cases import save_case
 from simulator.config.dotted import table_type
@@ -37,8 +38,8 @@ _EXAMPLES = {
 }
 
 
-def write_project(folder: Path, source: str) -> None:
-    case = load_case(source)
+def write_project(folder: Path, source: str, pypsa: PypsaSettings | None = None) -> None:
+    case = load_case(source, pypsa=pypsa)
     for name in (CONFIG, CASE):
         if (folder / name).exists():
             raise InputError(f"{folder / name} exists already; nothing was overwritten.")

@@ -6,7 +6,7 @@ import pytest
 
 from markets import load_case
 from markets.readers.pypsa.library import quiet_pypsa
-from simulator import Config, InputError, run
+from simulator import Config, InputError, run, sweep
 from tests.markets.readers.pypsa.test_pypsa import AT_COST, least_cost, one_bus
 from tests.simulator.toys import SHAPE
 
@@ -113,3 +113,17 @@ def test_a_stores_cost_and_a_line_with_no_circuit_change_nothing(pypsa, simulate
     results = simulate(n)
     assert results.summary["production_cost_usd"] == pytest.approx(expected, rel=1e-9)
     assert not results.case.grid.lines
+
+
+def test_existing_capacities_are_written_resumed_and_swept(pypsa, tmp_path, gridbid):
+    one_bus(pypsa, snapshots=48, p_nom_extendable=True).export_to_netcdf(path := tmp_path / "n.nc")
+    assert gridbid("init", tmp_path / "own", "--case", path).status == 2
+    assert gridbid("init", tmp_path / "own", "--case", path, "--capacities", "existing").status == 0
+    assert load_case(tmp_path / "own" / "case").generators[0].pmax_mw == 200
+    config = Config(case=path, days=1).with_settings(AT_COST | {"pypsa.capacities": "existing"})
+    run(config, tmp_path / "out", report=False)
+    results = run(config, tmp_path / "out", resume=True, report=False)
+    assert results.summary["production_cost_usd"] == pytest.approx(24_000)
+    assert gridbid("audit", tmp_path / "out").status == 0
+    swept = sweep(config, tmp_path / "sweep", {"start_day": [0, 1]}, workers=1, report=False)
+    assert swept.table["production_cost_usd"].tolist() == pytest.approx([24_000] * 2)
