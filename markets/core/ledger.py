@@ -45,8 +45,9 @@ class Payment:
         """Both sides of a payment from load to these units: one sum for all, or one for each.
 
         Example:
-            >>> [float(row.total_usd.sum()) for row in Payment.from_load("fee", [0, 1], 5.0)]
-            [10.0, -10.0]
+            >>> to_units, to_load = Payment.from_load("fee", [0, 1], 5.0)
+            >>> float(to_units.total_usd.sum()), float(to_load.total_usd.sum())
+            (10.0, -10.0)
         """
         try:
             each_usd = np.array(
