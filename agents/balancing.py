@@ -1,7 +1,9 @@
 """The stage in which the ISO runs the day itself, once the day-ahead market has cleared."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from markets.analysis.audit import find_faults
 from markets.arrays import HOURS, Floats, Ints
@@ -32,7 +34,7 @@ class RealTime:
         ahead = day.clearing
         cleared, events = self._at_once(ahead) if self.perfect_forecast else self._by_steps(ahead)
         named = (replace(each, kind=f"real_time_{each.kind}") for each in events)
-        return day.with_clearing(cleared, named)
+        return day.with_clearing(cleared, (*named, *_failures(cleared.market)))
 
     def _at_once(self, ahead: Clearing) -> tuple[Clearing, list[Intervention]]:
         actual = self.calendar.actual(ahead.market_after, None)
@@ -54,3 +56,10 @@ class RealTime:
                 raise AuditError(f"The audit failed in {window}: {'; '.join(faults)}.")
             last_usd_mwh = cleared.lmp_usd_mwh[0]
         return rolling.result()
+
+
+def _failures(market: Market) -> Iterator[Intervention]:
+    """Each with the hour of the day at which its step began."""
+    for unit in np.flatnonzero(market.tripped[-1]):
+        hour = market.tripped[:, unit].argmax() * market.step_h
+        yield Intervention("unit_failed", market.assets.generator_names[unit], float(hour))

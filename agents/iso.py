@@ -7,6 +7,7 @@ from functools import partial
 import mesa
 import numpy as np
 
+from agents.arbitrage import with_virtual_bids
 from agents.balancing import RealTime, Trader
 from agents.information.day_ahead import opening_day
 from agents.information.expected_prices import ExpectedPrices
@@ -23,9 +24,11 @@ from markets.core.orders import DispatchRequest, Orders, PriceMargin, Submission
 from markets.core.settlement import Settlement
 from markets.core.state import MarketState
 from markets.operation.auction import Auction, Intervention
+from markets.operation.long_plan import LongPlanner
 from markets.operation.market_calendar import MarketCalendar
 from markets.operation.mitigation import Mitigated, Mitigation
 from markets.operation.real_time.settings import RealTimeSettings
+from markets.operation.reliability import Redispatch, ReliabilityCommitment
 from markets.operation.stages import Stage, run_stages
 
 _STEPS_MARGIN = PriceMargin(0.2, 2.0)  # with which the award of a stepped order is published
@@ -59,6 +62,8 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         self._wind, self._curves = wind, curves
         self.state = MarketState.initial(calendar.assets, calendar.components)
         self._expected = ExpectedPrices(calendar.prices) if calendar.prices else None
+        self._planner = LongPlanner(calendar, trading, wind.settings.model == "perfect")
+        self._plans = self._settings.long_storage == "planned" and not calendar.prices
         if curves:
             self.state = _expecting_offers_at_cost(self.state, calendar, trading)
 
@@ -67,6 +72,12 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
         today = self._calendar.market(day).starting_from(state)
         today = replace(today, multipliers=state.multipliers, orders=state.orders)
         next_day = NextDay.hiding_wind(self._calendar.market(day + 1, day), self._wind.request(day))
+        if self._plans and self._planner.planned.any():
+            today = replace(today, midnight=self._planner.midnight(today))
+            next_day = next_day.with_long_storage(today.midnight)
+        today = self._wind.offering(today, day)
+        if today.assets.virtuals:
+            today = with_virtual_bids(today)
         if self._expected:
             today = self._expected.today(today, day)
             next_day = next_day.expecting(self._expected.tomorrow(today, day))
@@ -95,6 +106,11 @@ class IsoAgent(mesa.Agent):  # type: ignore[misc]
 
     def _stages(self, public: PublicInformation, traders: Sequence[Trader]) -> list[Stage]:
         stages = public.day_ahead_stages(with_wind=partial(self._with_wind, public.day))
+        network = self._calendar.networks.on(public.day)
+        if self._calendar.zonal or public.market.virtual_orders is not None:
+            stages.append(ReliabilityCommitment(network, public.next_day.market))
+        if self._calendar.zonal:
+            stages.append(Redispatch(network))
         if self._settings.real_time:
             perfect_forecast = self._settings.real_time != "rolling"
             stages.append(RealTime(self._calendar, self._real_time, traders, perfect_forecast))

@@ -10,12 +10,15 @@ from weakref import WeakKeyDictionary, ref
 import mesa
 import numpy as np
 
+from agents.arbitrage import hedged
 from markets.arrays import HOURS, Floats
+from markets.core.market import Market
 from markets.errors import InputError
 from markets.system.case import Case
 from scenarios import ArrayCache, ScenarioSet, WindForecaster, WindSettings
 
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_HEDGING_SCENARIOS = 200
 
 
 class LoadAgent(mesa.Agent):  # type: ignore[misc]
@@ -57,7 +60,7 @@ _REQUESTS: WeakKeyDictionary[_Request, tuple["ref[WindAgent]", int]] = WeakKeyDi
 
 
 class WindAgent(mesa.Agent):  # type: ignore[misc]
-    """Offers the day-ahead forecast of every farm and plant at no cost, and draws scenarios."""
+    """Offers every farm's day-ahead forecast, or less if it `hedges`, and draws scenarios."""
 
     def __init__(
         self,
@@ -66,8 +69,10 @@ class WindAgent(mesa.Agent):  # type: ignore[misc]
         settings: WindSettings,
         seed: int,
         cache: ArrayCache | None,
+        hedges: bool = False,
     ) -> None:
         super().__init__(model)
+        self._hedges = hedges
         self._case, self.settings, self._seed, self._cache = case, settings, seed, cache
         # The forecaster sees the farms in the order of their names, so that of the rows is nothing.
         self._order = np.array(sorted(range(len(case.farms)), key=self._name_of), np.intp)
@@ -102,6 +107,12 @@ class WindAgent(mesa.Agent):  # type: ignore[misc]
     def available_mw(self, day: int, actual: bool = False) -> Floats:
         """(24, farms and plants)"""
         return self._case.available_mw(day, actual)
+
+    def offering(self, market: Market, day: int) -> Market:
+        if not self._hedges:
+            return market
+        drawn = self.forecaster.actual(day, _HEDGING_SCENARIOS, "hedge")
+        return hedged(market, self._as_in_case(drawn))
 
     def request(self, day: int) -> Callable[[], ScenarioSet]:
         _REQUESTS[request := _Request()] = ref(self), day

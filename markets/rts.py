@@ -115,6 +115,7 @@ def _case(
         wind_mw=day_ahead,
         wind_actual_mw=actual,
         actuals=tuple(wind_pattern(farm.name, index) for index, farm in enumerate(sites)),
+        zones={str(bus): str(bus // 100) for bus in buses if len(areas) > 1},
         design="dissertation",
         repeats=True,
         rating_scale=0.8,

@@ -77,6 +77,9 @@ class OutageSettings(_Spell):
 class ForcedOutageSettings(Settings):
     enabled: bool = Field(False, description="Draw outages from each `forced_outage_rate`.")
     scale: float = Field(1.0, gt=0, le=100, description="Multiplies every rate.")
+    surprise: bool = Field(
+        True, description="In a real-time market, units fail at any time. false: at midnight."
+    )
 
 
 class ConnectionSettings(Settings, coerce_numbers_to_str=True):
@@ -108,7 +111,7 @@ class MitigationSettings(Settings):
         return self.cap_multiple or (1.1 if self.cap_usd_mwh is None else None)
 
 
-class NetworkSettings(Settings):
+class NetworkSettings(Settings, coerce_numbers_to_str=True):
     enabled: bool = Field(True, description="false: no line limits, and one price for all buses.")
     rating_scale: float | None = Field(
         None,
@@ -124,6 +127,12 @@ class NetworkSettings(Settings):
     )
     emergency_scale: float = Field(
         1.0, gt=0, le=1000, description="Multiplies the day's limits after the loss of a line."
+    )
+    zones: dict[str, tuple[str, ...]] = Field(
+        {}, description='For zonal prices, in place of the case\'s own: NAME = ["1", "2"].'
+    )
+    transfer_share: float = Field(
+        1.0, gt=0, le=1, description="Of the AC ratings between zones, that a zonal market may use."
     )
 
     @field_validator("contingencies", mode="before")
@@ -178,6 +187,12 @@ class MarketSettings(Settings):
         False, description='true: the day again with hindsight. "rolling": step by step.'
     )
 
+    pricing: Literal["nodal", "zonal"] = Field(
+        "nodal", description="zonal: one day-ahead price a zone, and then a redispatch."
+    )
+    long_storage: Literal["planned", "daily"] = Field(
+        "planned", description="daily: reservoirs too are to end each day as they began."
+    )
     mitigation: Literal["none", "cap", "conduct-impact"] = Field(
         "none", description="A remedy for market power, with thresholds under [mitigation]."
     )

@@ -14,6 +14,7 @@ from markets.system import size_limits as limits
 from markets.system.actual_rules import actual_problems, reserve_problems
 from markets.system.case import Case, CommitmentData, Generator, Plant
 from markets.system.faults import Faults, Problem, listed, number_faults, refusal, suggestion
+from markets.system.further_rules import further_problems
 from markets.system.grid import Line, Link
 from markets.system.numbers import declared_faults
 from markets.system.schedule_rules import fuel_faults, schedule_problems
@@ -38,7 +39,7 @@ def find_problems(case: Case) -> Iterator[Problem]:
         yield Problem("buses", None, None, "there is no bus")
     yield from _name_problems(case, "buses")
     yield from _name_problems(case, "lines", "links")
-    yield from _name_problems(case, "generators", "storage", "farms", "plants")
+    yield from _name_problems(case, "generators", "storage", "farms", "plants", "demand_bids")
     buses = set(case.grid.buses)
     for part, rules in _RULES.items():
         for index, item in enumerate(_items(case, part)):
@@ -55,15 +56,18 @@ def find_problems(case: Case) -> Iterator[Problem]:
     yield from actual_problems(case)
     yield from _name_problems(case, "reserves")
     yield from reserve_problems(case)
+    yield from further_problems(case)
     yield from (Problem("case", None, "prices", cause) for cause in _price_faults(case))
 
 
 def _price_faults(case: Case) -> Iterator[str]:
     if (history := case.prices) is None:
         return
-    others = case.generators or case.farms or case.plants or case.reserves
+    others = case.generators or case.farms or case.plants or case.reserves or case.demand_bids
     if others or len(case.grid.buses) > 1 or np.any(case.load_mw):
         yield "they stand for all load and all units, so only storage can stand beside them"
+    if case.inflow or case.charge_targets:
+        yield "an inflow or a target for the charge needs generators to plan it against"
     series = (history.day_ahead_usd_mwh, history.real_time_usd_mwh, history.net_load_mw)
     for values in (*series, *history.reserve_usd_mw.values()):
         if values is not None and (len(values) != len(case.load_mw) or np.isinf(values).any()):
@@ -144,6 +148,12 @@ def _link_faults(link: Link) -> Faults:
     yield from _branch_faults(link)
     if link.least_mw is not None and link.least_mw != -inf:
         yield from number_faults("least_mw", link.least_mw, most=link.rating_mw, why="its rating")
+    yield from (faults := list(declared_faults(link)))
+    if not faults and (link.least_mw is None or link.least_mw < 0):
+        why = "a link that runs both ways would make energy; 97 % is 0.97"
+        yield from number_faults("efficiency", link.efficiency, most=1, why=why)
+        why = "a link that runs both ways would earn by running in circles"
+        yield from number_faults("cost_usd_mwh", link.cost_usd_mwh, least=0, why=why)
 
 
 def _line_faults(line: Line) -> Faults:
@@ -221,6 +231,7 @@ _RULES: dict[str, Callable[[Any], Faults]] = {
     "storage": storage_faults,
     "farms": declared_faults,
     "plants": declared_faults,
+    "demand_bids": declared_faults,
 }
 
 

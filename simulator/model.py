@@ -96,7 +96,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             limits_of(rule, assets)
 
         self.load = LoadAgent(self, case)
-        self.wind = WindAgent(self, case, config.wind, config.seed, DiskCache())
+        self.wind = WindAgent(
+            self, case, config.wind, config.seed, DiskCache(), config.wind.offer == "hedged"
+        )
         bought, mitigation = calendar.procurement, None
         owners = [config.storage.of(device.owner) for device in case.storage]
         trading = np.array([own.strategy != "none" for own in owners], dtype=bool)
@@ -187,6 +189,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             for agent in self.storage
         )
         committing = self.config.market.commitment not in ("none", "fast", "deterministic")
+        looking |= self.config.wind.offer == "hedged"
         if not self.case.farms or not (looking or committing):
             return ()
         if committing:

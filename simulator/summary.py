@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
+from markets.components.bids import BID_VALUE
 from markets.components.commitment import NO_LOAD, START
 from markets.components.demand import SLACKS
+from markets.components.links import LINK_COST
+from markets.components.redispatch import redispatch_cost_usd
 from markets.components.reserves import HOLDING, SHORTFALL
 from markets.components.rest_of_market import OUTSIDE
 from markets.components.storage import WEAR
@@ -56,6 +59,13 @@ DAILY = (
     "surplus_cost_usd",
     "system_cost_usd",
     "rest_of_market_cost_usd",
+    "link_cost_usd",
+    "redispatch_cost_usd",
+    "spilled_mwh",
+    "demand_bid_mwh",
+    "demand_bid_value_usd",
+    "demand_bid_profit_usd",
+    "virtual_profit_usd",
 )
 _MEANS = ("mean_lmp_usd_mwh", "real_time_mean_lmp_usd_mwh")  # weighted by load
 _PRICED_DAYS = "priced_days"  # their weight where there is no load
@@ -69,6 +79,7 @@ _COSTS = {
     "reserve_cost_usd": (HOLDING,),
     "reserve_shortfall_cost_usd": (SHORTFALL,),
     "rest_of_market_cost_usd": (OUTSIDE,),
+    "link_cost_usd": (LINK_COST,),
     "slack_cost_usd": SLACKS,
     **{f"{slack}_cost_usd": (slack,) for slack in SLACKS},
 }
@@ -125,13 +136,18 @@ def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str
         "storage_charged_mwh": final.charge_mw,
         "storage_discharged_mwh": final.discharge_mw,
         "reserve_shortfall_mwh": final.reserve_shortfall_mw,
+        "spilled_mwh": final.spill_mw if assets.stores.spills.any() else np.zeros(0),
+        "demand_bid_mwh": 0.0 - final.injection_mw[:, assets.demand_units],
     }
     cost_usd = dict.fromkeys((each for products in _COSTS.values() for each in products), 0.0)
+    cost_usd[BID_VALUE] = 0.0
     for row in settlement.ledger.costs.payments:
         cost_usd[row.product] -= row.total_usd.sum()
     adjusted_usd = adjusted_profit_usd(settlement, inventory_usd_mwh)
     figures = {
-        "production_cost_usd": settlement.cost_usd.sum(),
+        "production_cost_usd": settlement.cost_usd.sum()
+        - cost_usd[BID_VALUE]
+        + cost_usd[LINK_COST],
         "load_payment_usd": settlement.load_payment_usd,
         "congestion_rent_usd": settlement.congestion_rent_usd,
         "thermal_profit_usd": profit_usd[assets.thermal_units].sum(),
@@ -143,7 +159,11 @@ def daily_figures(settlement: Settlement, inventory_usd_mwh: Floats) -> dict[str
         **{key: mw.sum() * market.step_h for key, mw in energy_mw.items()},
         "congested_hours": settlement.congested_hours,
         "mean_lmp_usd_mwh": _mean_price(settlement.day_ahead),
-        "real_time_mean_lmp_usd_mwh": _mean_price(final),
+        "real_time_mean_lmp_usd_mwh": _mean_price(settlement.priced_by(final)),
+        "redispatch_cost_usd": redispatch_cost_usd(settlement),
+        "demand_bid_value_usd": 0.0 - cost_usd[BID_VALUE],
+        "demand_bid_profit_usd": profit_usd[assets.demand_units].sum(),
+        "virtual_profit_usd": profit_usd[assets.virtual_units].sum(),
         "reserve_payment_usd": settlement.reserve_payment_usd,
         "co2_t": (final.output_mw.clip(0.0) @ assets.fleet.co2_t_mwh).sum() * market.step_h,
         **{key: sum(cost_usd[each] for each in products) for key, products in _COSTS.items()},

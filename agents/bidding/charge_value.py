@@ -9,6 +9,7 @@ import numpy as np
 from agents.bidding.scarcity import shortage_usd
 from markets.arrays import Floats, Ints
 from markets.components.left_charge import SLICES
+from markets.components.reservoirs import OFF_PLAN_H, OFF_PLAN_SHARE
 from markets.components.wear import DEPTHS, rises_usd_mwh
 from markets.core.clearing import Clearing
 from markets.core.orders import PriceMargin
@@ -86,3 +87,22 @@ def _reserve_usd(
         by_energy = (np.maximum(room_mwh, 0.0) + 1e-9) / (cover_mwh[way].sum(axis=0) + 1e-9)
         worth += np.minimum(np.minimum(by_power, by_energy), 1.0) * usd[way].sum(axis=0)
     return worth
+
+
+def planned_values(ahead: Clearing, devices: Ints, hour: int, behind_mwh: Floats) -> Floats:
+    """(devices,): the worth of a MWh of long storage at the end of this hour. A day moves too
+    little of it for the recursion's slices. So it keeps its day-ahead worth, and gains or loses as
+    the charge is `behind_mwh` its day-ahead path, or ahead of it."""
+    plan, stores = ahead.market.midnight, ahead.market.assets.stores
+    assert plan
+    # On the plan's last day, the two sides of the target have no one price.
+    usual_usd_mwh = (
+        np.median(ahead.lmp_usd_mwh[:, stores.bus], axis=0) * stores.discharge_efficiency
+    )
+    usd_mwh = np.where(plan.short_usd_mwh == plan.beyond_usd_mwh, plan.short_usd_mwh, usual_usd_mwh)
+    usd_mwh = np.where(ahead.limits.tracked, ahead.energy_value_usd_mwh[hour], usd_mwh)[devices]
+    behind_h = behind_mwh / np.maximum(stores.power_mw[devices], 1e-9)
+    share = np.interp(
+        np.abs(behind_h), np.r_[0.0, OFF_PLAN_H.cumsum()], np.r_[0.0, OFF_PLAN_SHARE[1:]]
+    )
+    return np.asarray(usd_mwh + np.sign(behind_h) * share * np.abs(usd_mwh))

@@ -102,7 +102,7 @@ class OfferCurves:
         assert products
         markup = _FIRST_MARKUP * self._usual_usd_mwh
         while True:
-            rival_usd_mw = products.thermal_usd_mw + markup * products.up
+            rival_usd_mw = products.usual_usd_mw + markup * products.up
             yield _UNDERCUT * rival_usd_mw[:, None]
             if (markup >= self._most_usd_mw).all():
                 return

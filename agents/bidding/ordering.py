@@ -105,12 +105,13 @@ class Ordering:
     def end_of_day_mwh(self, mw: Floats) -> Floats:
         """The charge that this position leaves. A day alone ends at its target."""
         problem = self._problem
-        if not problem.tomorrow:
-            return problem.target_mwh
-        stores, own = problem.today.assets.stores, problem.devices
-        step = stores.transition(problem.today.step_h).of(own)
-        left_mwh = step.net_path_mwh(problem.morning_mwh, mw[:, self.position.devices])[-1]
-        return np.asarray(np.clip(left_mwh, stores.least_mwh[own], stores.energy_mwh[own]))
+        market, own = problem.today, problem.devices
+        stores = market.assets.stores
+        morning_mwh, net_mw = stores.initial_soc_mwh.copy(), np.zeros_like(market.orders.sell_mw)
+        morning_mwh[own], net_mw[:, own] = problem.morning_mwh, mw[:, self.position.devices]
+        left_mwh = market.charge_path_mwh(morning_mwh, (-net_mw).clip(0.0), net_mw.clip(0.0))[-1]
+        left_mwh = np.clip(left_mwh, stores.least_mwh, stores.energy_mwh)[own]
+        return np.where(market.planned[own] | bool(problem.tomorrow), left_mwh, problem.target_mwh)
 
     def without_tiny_orders(self, mw: Floats) -> Floats:
         """The most of this position that the devices can deliver without its tiny orders."""

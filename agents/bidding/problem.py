@@ -20,7 +20,8 @@ class BiddingProblem:
     """The markets as the owner believes them to be, with its own devices idle in them.
 
     With no `tomorrow`, the day ends at `target_mwh`. Otherwise its final charge is free, and each
-    scenario ends at or above `target_mwh`.
+    scenario ends at or above `target_mwh`. Long storage has its value at midnight instead, which
+    counts in today's profit, and keeps to the ISO's plan tomorrow.
     """
 
     today: Market
@@ -40,6 +41,8 @@ class BiddingProblem:
     @property
     def may_idle(self) -> bool:
         """Whether doing nothing meets the condition on the final charge."""
+        if self.today.planned[self.devices].any():  # the score of resting lacks that value
+            return False
         idle_mwh = self.morning_mwh
         for market in self.markets[:2]:
             idle_mwh = market.transition.of(self.devices).idle_mwh(idle_mwh)
@@ -56,7 +59,8 @@ class BiddingProblem:
             tomorrow = self.tomorrow[0].transition.of(self.devices)
             least = tomorrow.opening_mwh(self.target_mwh, stores.charge_mw[self.devices]).clip(0.0)
         limits = ChargeLimits.untracked(stores.initial_soc_mwh)
-        return limits.tracking(self.devices, self.morning_mwh, least, most)
+        limits = limits.tracking(self.devices, self.morning_mwh, least, most)
+        return limits.ending_anywhere(self.today.planned, stores)
 
     def matrix(self, market: Market) -> Staircase:
         """One of the markets, with the owner's devices dispatched at cost within their limits."""

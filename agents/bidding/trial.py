@@ -46,7 +46,9 @@ class BidTrial:
         assets = market.assets
         prices = GivenPrices(
             nodal_prices(solution, market)[:, assets.unit_bus],
-            solution.dual("requirement") if market.reserves else np.zeros((market.steps, 0)),
+            solution.dual("requirement") @ market.reserves.counts
+            if market.reserves
+            else np.zeros((market.steps, 0)),
         )
         by_device = device_revenue_usd(market, solution, prices) - device_cost_usd(market, solution)
         plant_margin = prices.energy_usd_mwh[:, assets.renewable_units] - assets.renewable_usd_mwh

@@ -54,6 +54,7 @@ class Beliefs:
             self.posted.orders.holding[rivals],
         )
         limits = ChargeLimits.untracked(self.soc_mwh).ending_at(rivals, idle_mwh[rivals])
+        limits = limits.ending_anywhere(market.planned, market.assets.stores)
         market = market.dispatching(rivals[~holding]).dispatching(rivals[holding], reserves=True)
         return replace(market, charge_limits=limits)
 

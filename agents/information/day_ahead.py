@@ -82,6 +82,7 @@ class DayAheadAuction:
         limits = ChargeLimits.untracked(soc_mwh).tracking(
             own, soc_mwh[own], idle_mwh[own], stores.energy_mwh[own]
         )
+        limits = limits.ending_anywhere(today.planned, stores)
         scenarios = [
             OpeningCharge(later.dispatching(own).program(limits), later, own)
             for later in self.next_day.markets(today.offers, today.morning.orders, hours)
@@ -102,10 +103,14 @@ def _with_requests(market: Market, sent: Submissions, limits: ChargeLimits) -> C
             idle_mwh = stores.over(market.steps + hours).idle_mwh(soc_mwh)
             least_mwh = stores.least_to_reach_mwh(idle_mwh, hours)
             limits = limits.tracking(own, soc_mwh[own], least_mwh[own], stores.energy_mwh[own])
-        elif request.end_of_day_mwh is None:
-            wanted_mwh[own] = stores.initial_soc_mwh[own]
         else:
-            wanted_mwh[own] = request.end_of_day_mwh
+            usual_mwh = np.where(market.planned, np.nan, stores.initial_soc_mwh)[own]
+            asked_mwh = usual_mwh if request.end_of_day_mwh is None else request.end_of_day_mwh
+            wanted_mwh[own] = np.where(np.isnan(asked_mwh), usual_mwh, asked_mwh)
+        valued = own[market.planned[own] & np.isnan(wanted_mwh[own])]
+        limits = limits.tracking(
+            valued, soc_mwh[valued], stores.least_mwh[valued], stores.energy_mwh[valued]
+        )
     fixed = np.flatnonzero(~np.isnan(wanted_mwh))
     return limits.ending_at(fixed, reachable_mwh(market, fixed, soc_mwh[fixed], wanted_mwh[fixed]))
 

@@ -8,6 +8,7 @@ import numpy as np
 from agents.information.expected_prices import PriceScenarios
 from markets.arrays import Floats
 from markets.core.market import Market
+from markets.core.midnight import Midnight
 from markets.core.offers import Offers
 from markets.core.orders import Orders
 from scenarios import ScenarioSet
@@ -29,6 +30,19 @@ class NextDay:
         available_mw[:, : len(tomorrow.assets.farms)] = np.nan
         return cls(replace(tomorrow, available_mw=available_mw), wind)
 
+    def with_long_storage(self, plan: Midnight | None) -> "NextDay":
+        """Planned devices are out of tomorrow's market, and inject what the plan says."""
+        if plan is None:
+            return self
+        market, assets = self.market, self.market.assets
+        fixed_mw = np.zeros_like(market.load_mw)
+        np.add.at(fixed_mw.T, assets.stores.bus, plan.tomorrow_mw.T)
+        left_mw = market.conditions.left_mw
+        left_mw = np.full((1, len(assets.units)), np.inf) if left_mw is None else left_mw.copy()
+        left_mw[:, assets.storage_units[plan.planned]] = 0.0
+        conditions = replace(market.conditions, left_mw=left_mw, least_mwh=None, most_mwh=None)
+        return replace(self, market=replace(market, fixed_mw=fixed_mw, conditions=conditions))
+
     def expecting(self, prices: PriceScenarios) -> "NextDay":
         return replace(self, market=replace(self.market, node_prices=None), prices=prices)
 
@@ -46,6 +60,8 @@ class NextDay:
         plants = base.available_mw[:, scenarios.shape[2] :]
         orders = Orders(*orders.first(hours).arrays())
         window = replace(base, load_mw=base.load_mw[:hours], orders=orders, reserves=None)
+        if base.fixed_mw is not None:
+            window = replace(window, fixed_mw=base.fixed_mw[:hours])
         if self.prices:
             window = replace(window, available_mw=base.available_mw[:hours])
             return tuple(replace(window, node_prices=each) for each in self.prices.prices)

@@ -238,7 +238,8 @@ class StorageObservation(Observation):
         if problem.today.node_prices:
             return self._self_schedule(problem, plan_on_curve(problem, price_maker=False))
         if not problem.tomorrow:
-            return replace(self.dispatch_request(), end_of_day_mwh=problem.target_mwh)
+            end_mwh = np.where(problem.today.planned[problem.devices], np.nan, problem.target_mwh)
+            return replace(self.dispatch_request(), end_of_day_mwh=end_mwh)
         window = problem.tomorrow[0].steps, self.settings.discount
         request = replace(self.dispatch_request(), look_ahead=window)
         return RequestWithOutlook(**vars(request), outlook=partial(outlook_taking_prices, problem))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from agents.bidding.charge_value import charge_values
+from agents.bidding.charge_value import charge_values, planned_values
 from agents.settings import StorageOwnerSettings
 from markets.arrays import HOURS, Floats, Ints
 from markets.components.left_charge import ValuedOrders
@@ -101,5 +101,11 @@ class RealTimeObservation:
         end_h = self.hour + self.minute / 60 + self.steps * self.step_h
         values, before = self._position.values_usd_mwh, min(int(end_h), HOURS - 1)
         left = values[before] + (end_h - before) * (values[before + 1] - values[before])
+        ahead, devices = self._position.ahead, self._position.devices
+        if (planned := ahead.market.planned[devices]).any():
+            opening_mwh, closing_mwh = ahead.opening_mwh[self.hour], ahead.soc_mwh[self.hour]
+            due_mwh = (opening_mwh + self.minute / 60 * (closing_mwh - opening_mwh))[devices]
+            usd_mwh = planned_values(ahead, devices, self._hours[-1], due_mwh - self.soc_mwh)
+            left = np.where(planned[:, None], usd_mwh[:, None], left)
         orders = self._position.at_cost.mapped(lambda each: each[self._hours])
         return ValuedOrders(**vars(orders), left_usd_mwh=left)

@@ -18,6 +18,7 @@ from markets.lp.program import Program
 from markets.operation.directions import opposed
 from markets.operation.tie_rule import TieRule
 from markets.system.assets import Assets
+from markets.system.bids import DEMAND, VIRTUAL
 
 _NOISE = 1e-6
 MARKUPS = (1.1, 1.25, 1.5, 2.0)  # that are tried for what an owner could gain
@@ -38,7 +39,8 @@ class Holding:
 def holdings(assets: Assets) -> list[Holding]:
     owned: dict[str, list[int]] = {}
     for index, unit in enumerate(assets.units):
-        owned.setdefault(unit.owner, []).append(index)
+        if assets.unit_kind[index] not in (DEMAND, VIRTUAL):
+            owned.setdefault(unit.owner, []).append(index)
     found = []
     for owner, indices in owned.items():
         found.append(
@@ -126,11 +128,11 @@ class Counterfactuals:
     def _raising(self) -> tuple[Ints, Bools]:
         """The lines that bind, and (hours, those, buses): where each adds to the mean price."""
         actual, network = self._actual, self._actual.market.network
-        shadow = actual.line_shadow_usd_mwh[:, : network.lines]
+        shadow = actual.line_shadow_usd_mwh[:, : network.passive]
         lines = np.flatnonzero((shadow > _NOISE).any(axis=0))
         factors, load = network.shift_factors(lines), np.maximum(actual.market.load_mw, 0.0)
         centre = load @ factors.T / np.maximum(load.sum(axis=1, keepdims=True), _NOISE)
-        signed = (shadow * np.sign(actual.flow_mw[:, : network.lines]))[:, lines, None]
+        signed = (shadow * np.sign(actual.flow_mw[:, : network.passive]))[:, lines, None]
         return lines, signed * (centre[:, :, None] - factors) > 0.01
 
     def competitive(self, holding: Holding) -> Rerun | None:

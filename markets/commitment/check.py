@@ -122,7 +122,8 @@ def check_dispatch(problem: Problem, on: Bools, dispatch: Dispatch) -> tuple[flo
             raise AuditError(f"In the schedule, {fault}.")
     end_mwh = cleared.soc_mwh[-1, problem.devices]
     target_mwh = np.where(np.isnan(problem.end_mwh), end_mwh, problem.end_mwh)
-    _within("the final charge", end_mwh + dispatch.unmet_mwh, target_mwh, target_mwh)
+    most_mwh = np.where(market.assets.stores.spills[problem.devices], np.inf, target_mwh)
+    _within("the final charge", end_mwh + dispatch.unmet_mwh, target_mwh, most_mwh)
     running_usd = (
         market.offered_cost_usd(dispatch.output_mw).sum()
         + market.assets.stores.wear_usd(cleared.charge_mw, cleared.discharge_mw).sum()

@@ -93,4 +93,5 @@ class Operation:
             surplus_mw=0.0 - value("surplus"),
             link_mw=value("link"),
             further_usd=float(np.vdot(self._further_usd, x)),
+            further_mw=value("further_injection") if "further_injection" in at.sums else None,
         )

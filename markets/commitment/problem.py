@@ -1,9 +1,9 @@
 """What the ISO knows when it commits units for a day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from markets.system.conditions import Conditions
 from markets.system.grid import Network
 from markets.system.operating_calendar import OperatingCalendar
 from markets.system.storage import Storage
+
+_FURTHER = ("inflow", "charge_targets", "unit_minimums", "demand_bids")
 
 
 def _empty() -> Floats:
@@ -71,6 +73,7 @@ class Problem:
     rules: tuple[UnitRules, ...] | None = None  # (generators,): replace the usual start and stop
     posted: Market | None = None  # set by `of`, and then in the place of the system above
     conditions: Conditions = field(default_factory=Conditions)  # by hours from the first
+    further: Mapping[str, Any] = field(default_factory=dict)  # parts of a case, such as its inflow
 
     def __post_init__(self) -> None:
         for name, things in (("wind_mw", self.farms), ("plant_mw", self.plants)):
@@ -97,6 +100,7 @@ class Problem:
             storage=case.storage,
             target_soc_mwh=np.array([device.initial_soc_mwh for device in case.storage], float),
             conditions=replace(today, first_h=today.first_h - day * HOURS),
+            further={name: getattr(case, name) for name in _FURTHER},
         )
         in_service_mw = problem.market.in_service_mw(problem.market.available_mw)
         wind_mw, plant_mw = np.split(in_service_mw, [len(case.farms)], axis=1)
@@ -113,8 +117,12 @@ class Problem:
         ordered_mw = np.where(tracked, 0.0, orders.sell_mw - orders.buy_mw)
         np.add.at(fixed_mw.T, assets.stores.bus, ordered_mw.T)
         wind_mw, plant_mw = np.hsplit(market.renewable_offer_mw, [len(assets.farms)])
+        end_mwh = limits.expected_end_mwh(market.transition)
+        if market.midnight:
+            valued = market.planned & (limits.least_end_mwh < limits.most_end_mwh)
+            end_mwh = np.where(valued, market.midnight.target_mwh, end_mwh)
         return cls(
-            posted=replace(market, fixed_mw=fixed_mw),
+            posted=replace(market, fixed_mw=fixed_mw, midnight=None),
             network=market.network,
             generators=market.generators,
             load_mw=market.load_mw,
@@ -128,7 +136,7 @@ class Problem:
             plant_mw=plant_mw,
             storage=tuple(assets.storage[device] for device in np.flatnonzero(tracked)),
             soc_mwh=limits.morning_mwh[tracked],
-            target_soc_mwh=limits.expected_end_mwh(market.transition)[tracked],
+            target_soc_mwh=end_mwh[tracked],
             lost_load_usd_mwh=market.settings.lost_load_usd_mwh,
             surplus_usd_mwh=market.settings.surplus_usd_mwh,
         )
@@ -174,6 +182,7 @@ class Problem:
             storage=self.storage,
             farms=self.farms,
             plants=self.plants,
+            **self.further,
         )
         shared = ("ramps", "ramp_scale", "lost_load_usd_mwh", "surplus_usd_mwh")
         settings = MarketSettings().model_copy(update={key: getattr(self, key) for key in shared})
@@ -212,7 +221,8 @@ class Problem:
             return np.full(len(self.storage), np.nan)
         stores, own, day = self.market.assets.stores, self.devices, self.market.transition
         lowest_mwh = day.end_mwh(self.limits.morning_mwh, 0.0, stores.discharge_mw)
-        highest_mwh = day.end_mwh(self.limits.morning_mwh, stores.charge_mw, 0.0)
+        in_mw = np.tile(stores.charge_mw, (self.hours, 1))
+        highest_mwh = self.market.charge_path_mwh(self.limits.morning_mwh, in_mw, 0 * in_mw)[-1]
         wanted_mwh = np.clip(self.target_soc_mwh, stores.least_mwh[own], stores.energy_mwh[own])
         return np.clip(wanted_mwh, lowest_mwh[own], highest_mwh[own])
 

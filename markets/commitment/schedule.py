@@ -30,6 +30,7 @@ class Dispatch:
     surplus_mw: Floats  # (hours, buses)
     link_mw: Floats  # (hours, links)
     further_usd: float = 0.0  # of the market's other components, such as its reserves, as solved
+    further_mw: Floats | None = None  # (hours, buses): what those inject, such as bids
 
     @property
     def spilled_mwh(self) -> float:
@@ -44,6 +45,9 @@ class Dispatch:
             plant_offer_mw=None,
             reserves=None,
         )
+        if self.further_mw is not None:
+            fixed_mw = self.further_mw + (0.0 if market.fixed_mw is None else market.fixed_mw)
+            market = replace(market, fixed_mw=fixed_mw)
         charge_mw, discharge_mw = np.zeros((2, market.steps, len(market.assets.storage)))
         charge_mw[:, problem.devices] = self.charge_mw
         discharge_mw[:, problem.devices] = self.discharge_mw
@@ -57,8 +61,9 @@ class Dispatch:
             "surplus_mw": self.surplus_mw,
         }
         cleared = Clearing(market, market.orders, problem.limits, quantities)
-        into_lines_mw = cleared.bus_injection_mw - self.link_mw @ network.incidence[network.lines :]
-        return cleared.changed(flow_mw=np.hstack([network.line_flows(into_lines_mw), self.link_mw]))
+        chosen_mw = self.link_mw @ network.incidence[network.passive :]
+        lines_mw = network.line_flows(cleared.bus_injection_mw - chosen_mw)[:, : network.passive]
+        return cleared.changed(flow_mw=np.hstack([lines_mw, self.link_mw]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,14 +20,16 @@ class SharedConnections(Component):
         return bool(market.assets.connections)
 
     def shape(self, market: Market) -> Hashable:
-        return market.assets, market.reserves is None
+        return market.assets, market.reserves
 
     def declare(self, build: Builder, market: Market) -> None:
         assets, members = market.assets, market.assets.connections.members
-        plants = Term("renewable", members[:, assets.renewable_units])
+        plants_hold = market.reserves and market.reserves.plants.any()
         for name, room in (("export", "headroom"), ("import", "footroom")):
+            plants = f"renewable_with_{room}" if plants_hold else "renewable"
             devices = f"storage_with_{room}" if market.reserves else "storage"
-            build.rows(name, plants, Term(devices, members[:, assets.storage_units]), local=True)
+            build.rows(name, Term(plants, members[:, assets.renewable_units]), local=True)
+            build.rows(name, Term(devices, members[:, assets.storage_units]))
 
     def fill(self, lp: Staircase, market: Market) -> None:
         lp.limit("export", -np.inf, market.assets.connections.most_mw)

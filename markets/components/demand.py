@@ -23,6 +23,8 @@ SLACKS = ("lost_load", "flexible_load", "surplus")  # its products in the ledger
 
 
 class Demand(Component):
+    needs_network = True
+
     def shape(self, market: Market) -> Hashable:
         buses, bids = len(market.network.island), len(market.settings.flexible_load)
         return market.load_buses.tobytes(), buses, bids
@@ -85,7 +87,8 @@ class Demand(Component):
             best_usd += np.maximum(at_load - bid.price_usd_mwh, 0.0) * flexible_mw[:, index]
         saved_usd = price * (cleared.flexible_mw + cleared.lost_mw - cleared.surplus_mw)
         achieved_usd = saved_usd - sum(_slack_costs_usd_h(cleared))
-        lost_usd = _at_all_buses(market, best_usd) - achieved_usd - allowance(price, market.load_mw)
+        allowed_usd = allowance(price, market.load_mw, market.assets.scale)
+        lost_usd = _at_all_buses(market, best_usd) - achieved_usd - allowed_usd
         yield Check("load could do better at these prices", lost_usd, names)
 
     def payments(self, day: Settlement, so_far: Ledger) -> Iterator[Payment]:

@@ -13,6 +13,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.components import network_checks
 from markets.components.line_limits import SecurityLimits, ShiftFactors
+from markets.components.links import real_link_shadow_usd_mwh
 from markets.core.checks import Check
 from markets.core.clearing import Clearing
 from markets.core.component import Component
@@ -31,6 +32,8 @@ _PRICED_USD = 1e-9  # a smaller dual is the solver's noise
 
 
 class Transmission(Component):
+    needs_network = True
+
     def initial_state(self, assets: Assets) -> dict[str, Any]:
         return {"lmp_usd_mwh": None}
 
@@ -39,16 +42,19 @@ class Transmission(Component):
 
     def declare(self, build: Builder, market: Market) -> None:
         network = market.network
-        build.columns("link", len(network.grid.links))
-        build.sum("injection", Term("link", -network.incidence[network.lines :].T))
+        build.columns("link", len(network.from_bus) - network.passive)
+        build.sum("injection", Term("link", -network.incidence[network.passive :].T))
         build.rows("balance", Term("injection", grouping(network.island, network.islands)))
         build.dense_rows("line", "injection", ShiftFactors(network, network.modelled))
 
     def fill(self, lp: Staircase, market: Market) -> None:
         network, lines = market.network, market.network.modelled
         least_mw, most_mw = market.flow_limits_mw
-        if network.enabled:
-            lp.offer("link", least_mw[:, network.lines :], most_mw[:, network.lines :])
+        if chosen := list(range(network.passive, len(network.from_bus))):
+            in_service = network.in_service[chosen]
+            lp.offer(
+                "link", *(np.where(in_service, mw[:, chosen], 0.0) for mw in (least_mw, most_mw))
+            )
         load_mw = network.by_island(market.withdrawal_mw)
         lp.limit("balance", load_mw, load_mw)
         by_load_mw = network.line_flows(-market.withdrawal_mw)
@@ -62,14 +68,16 @@ class Transmission(Component):
         network, lmp = market.network, nodal_prices(solution, market)
         on_lines = network.line_flows(solution.value("injection") - market.withdrawal_mw)
         shadow = np.abs(lmp[:, network.to_bus] - lmp[:, network.from_bus]) * network.in_service
-        shadow[:, : network.lines] = 0.0
+        shadow[:, : network.passive] = 0.0
+        if len(network.grid.real_links):
+            shadow[:, network.grid.real_links] = real_link_shadow_usd_mwh(market, lmp)
         own = solution.duals.copy()  # without what the post-outage limits add
         solution.pairs.add_duals(-solution.pair_duals, own)
         shadow[:, network.modelled] = np.abs(own[solution.at.rows("line")]) / market.step_h
         after = _outage_shadows(solution, market)
         np.add.at(shadow, (after.step, after.line), network.emergency_scale * after.value)
         return {
-            "flow_mw": np.hstack([on_lines, solution.value("link")]),
+            "flow_mw": np.hstack([on_lines[:, : network.passive], solution.value("link")]),
             "lmp_usd_mwh": lmp,
             "line_shadow_usd_mwh": shadow,
             _OUTAGE_SHADOWS: after,
@@ -110,13 +118,13 @@ class Transmission(Component):
     def payments(self, day: Settlement, so_far: Ledger) -> Iterator[Payment]:
         units, unit_bus = np.arange(len(day.assets.units)), day.assets.unit_bus
         for cleared, mwh in day.traded_mwh(lambda cleared: cleared.injection_mw):
-            usd = mwh * cleared.lmp_usd_mwh[:, unit_bus]
+            usd = mwh * day.priced_by(cleared).lmp_usd_mwh[:, unit_bus]
             yield Payment(ENERGY, units, usd, cleared.market.stage, ENERGY)
         for cleared, mwh in day.traded_mwh(lambda cleared: cleared.served_mw):
-            usd = (mwh * cleared.lmp_usd_mwh).sum(axis=1)
+            usd = (mwh * day.priced_by(cleared).lmp_usd_mwh).sum(axis=1)
             yield Payment(ENERGY, LOAD, -usd, cleared.market.stage, ENERGY)
         for cleared, mwh in day.traded_mwh(lambda cleared: cleared.flow_mw):
-            usd = (mwh * cleared.spread_usd_mwh).sum(axis=1)
+            usd = (mwh * day.priced_by(cleared).spread_usd_mwh).sum(axis=1)
             yield Payment(ENERGY, CONGESTION, usd, cleared.market.stage, ENERGY)
 
     def state_after(self, day: Settlement) -> dict[str, Any]:

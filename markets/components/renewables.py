@@ -45,7 +45,9 @@ class Renewables(Component):
     def check_prices(self, cleared: Clearing) -> Iterator[Check]:
         assets, most_mw = cleared.market.assets, cleared.market.renewable_offer_mw
         margin = cleared.net_price_usd_mwh[:, assets.renewable_units] - assets.renewable_usd_mwh
-        lost_usd = forgone(margin, cleared.renewable_mw, 0.0, most_mw) - allowance(margin, most_mw)
+        lost_usd = forgone(margin, cleared.renewable_mw, 0.0, most_mw) - allowance(
+            margin, most_mw, assets.scale
+        )
         yield Check("a plant could earn more at these prices", lost_usd, assets.renewable_names)
 
     def payments(self, day: Settlement, so_far: Ledger) -> Iterator[Payment]:

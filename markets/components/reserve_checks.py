@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.core.checks import MW, SHARE, SIGN_USD_MWH, USD, Check, forgone, outside
+from markets.core.checks import (
+    MARGIN_USD_MWH,
+    MW,
+    SHARE,
+    SIGN_USD_MWH,
+    USD,
+    Check,
+    forgone,
+    outside,
+)
 from markets.core.clearing import Clearing
 from markets.system.products import ReserveProducts
 
@@ -36,6 +45,8 @@ class _Limit(NamedTuple):
 def limits(cleared: Clearing, products: ReserveProducts) -> Iterator[Check]:
     short_mw, units = cleared.reserve_shortfall_mw, cleared.market.assets.unit_names
     unmet_mw = cleared.procured_mw - cleared.reserve_mw.sum(axis=2)
+    if products.nested:
+        unmet_mw = np.maximum(-_spare_mw(cleared, products), 0.0)
     yield Check("reserve differs from its requirement", np.abs(unmet_mw) - MW, products.names)
     yield Check("a reserve's shortfall is negative", -short_mw - MW, products.names)
     offered_mw, _ = _offers(cleared, products)
@@ -48,9 +59,18 @@ def limits(cleared: Clearing, products: ReserveProducts) -> Iterator[Check]:
 
 def prices(cleared: Clearing, products: ReserveProducts) -> Iterator[Check]:
     market, price, units = cleared.market, cleared.reserve_usd_mw, cleared.market.assets.unit_names
-    yield Check("a reserve's price is negative", -price - SIGN_USD_MWH, products.names)
-    over_penalty = price - products.shortfall_usd_mw
-    wrong_usd = forgone(over_penalty, cleared.reserve_shortfall_mw, 0.0, market.requirement_mw + 1)
+    own_price = price @ np.linalg.inv(products.counts)  # without that of any wider product
+    yield Check("a reserve's price is negative", -own_price - SIGN_USD_MWH, products.names)
+    if products.nested:
+        idle_usd = own_price * (_spare_mw(cleared, products) - MW)
+        yield Check("a reserve that is not scarce has a price", idle_usd - USD, products.names)
+    required_mw, short_mw = market.requirement_mw, cleared.reserve_shortfall_mw
+    corners_mw = [0 * required_mw, required_mw + 1]
+    corners_mw += [required_mw * share for share in products.curve_share.cumsum(axis=1).T]
+    saved_usd = [
+        own_price * mw - products.shortfall_usd_h(required_mw, mw) for mw in (short_mw, *corners_mw)
+    ]
+    wrong_usd = np.max(saved_usd, axis=0) - saved_usd[0] - MARGIN_USD_MWH * required_mw
     yield Check("a reserve's price does not fit its shortfall", wrong_usd - USD, products.names)
 
     offered_mw, offer_usd_mw = _offers(cleared, products)
@@ -72,6 +92,12 @@ def prices(cleared: Clearing, products: ReserveProducts) -> Iterator[Check]:
     yield Check("a unit could earn more on reserve at these prices", gain_usd - allowed_usd, units)
 
 
+def _spare_mw(cleared: Clearing, products: ReserveProducts) -> Floats:
+    """(steps, products): what counts for each requirement, beyond it."""
+    counted_mw = cleared.reserve_mw.sum(axis=2) @ products.counts.T
+    return np.asarray(counted_mw + cleared.reserve_shortfall_mw - cleared.market.requirement_mw)
+
+
 def _reach_mw(cleared: Clearing, products: ReserveProducts) -> Floats:
     """(products, generators): what each may offer, and can reach in time."""
     fleet, settings = cleared.market.assets.fleet, cleared.market.settings
@@ -89,9 +115,12 @@ def _offers(cleared: Clearing, products: ReserveProducts) -> tuple[Floats, Float
     market, assets = cleared.market, cleared.market.assets
     mw, usd_mw = np.zeros((2, *cleared.reserve_mw.shape))
     least_mw, most_mw = market.output_limits_mw()
-    range_mw = (most_mw - least_mw)[:, None]
+    range_mw = (most_mw - least_mw)[:, None] + market.startable_mw[:, None] * products.offline
     mw[..., assets.thermal_units] = np.minimum(_reach_mw(cleared, products), range_mw)
-    usd_mw[..., assets.thermal_units] = products.thermal_usd_mw[:, None]
+    mw[..., assets.renewable_units] = market.renewable_offer_mw[:, None] * products.plants
+    sellers = np.append(assets.thermal_units, assets.renewable_units)
+    mw[..., sellers] = np.minimum(mw[..., sellers], products.unit_mw)
+    usd_mw[..., sellers] = products.unit_usd_mw
     device_mw, device_usd_mw = market.orders.reserve_arrays(products.names)
     mw[..., assets.storage_units] = device_mw * products.devices
     usd_mw[..., assets.storage_units] = device_usd_mw
@@ -107,7 +136,9 @@ def _limits(cleared: Clearing, products: ReserveProducts) -> Iterator[_Limit]:
     least_mw, most_mw = market.output_limits_mw()
     out_mw, in_mw = market.storage_limits_mw
     headroom_mw, footroom_mw = np.zeros((2, market.steps, len(assets.units)))
-    headroom_mw[:, generators] = most_mw - cleared.output_mw
+    headroom_mw[:, generators] = most_mw + market.startable_mw - cleared.output_mw
+    headroom_mw[:, assets.renewable_units] = market.renewable_offer_mw - cleared.renewable_mw
+    footroom_mw[:, assets.renewable_units] = cleared.renewable_mw
     footroom_mw[:, generators] = cleared.output_mw - least_mw
     headroom_mw[:, devices] = out_mw - cleared.storage_mw
     footroom_mw[:, devices] = in_mw + cleared.storage_mw
@@ -116,7 +147,7 @@ def _limits(cleared: Clearing, products: ReserveProducts) -> Iterator[_Limit]:
     yield _Limit("footroom", everyone, down, footroom_mw, cleared.footroom_usd_mw)
 
     drawn_mwh = up * products.hold_h[:, None] / stores.discharge_efficiency
-    stored_mwh = down * products.hold_h[:, None] * stores.charge_efficiency
+    stored_mwh = down * products.hold_h[:, None] * stores.charge_efficiency * ~stores.spills
     for edge, soc_mwh in (("start", cleared.opening_mwh), ("end", cleared.soc_mwh)):
         for name, use_mwh, room_mwh in (
             (f"charge_at_{edge}", drawn_mwh, soc_mwh - stores.least_mwh),

@@ -1,6 +1,7 @@
-"""Reserves: capacity that generators and devices hold back, bought together with energy.
+"""Reserves: capacity that units hold back, bought together with energy.
 
 For each product, awards plus shortfall meet the requirement, and that row's dual is the price.
+A product that lies within another counts for both rows, and is paid both duals.
 Reserve that is called moves no energy here. It only wears the devices that hold it.
 """
 
@@ -37,19 +38,33 @@ class Reserves(Component):
 
     def declare(self, build: Builder, market: Market) -> None:
         products = _products(market)
-        build.columns("shortfall", len(products))
-        build.rows("requirement", Term("shortfall"))
+        steps = 1 + products.curve_share.shape[1]  # of the demand curves
+        build.columns("shortfall", steps * len(products))
+        of_product = grouping(np.arange(len(products)).repeat(steps), len(products))
+        build.sum("missing", Term("shortfall", of_product))
+        build.rows("requirement", Term("missing"))
         every = np.ones_like(products.devices)  # so a column is product x devices + device
-        for name, may in (("reserve", products.generators), ("device_reserve", every)):
+        holders = {"reserve": products.generators, "device_reserve": every}
+        if products.plants.any():
+            holders["plant_reserve"] = products.plants
+            _declare_plants(build, market)
+        for name, may in holders.items():
             product, unit = np.nonzero(may)
             build.columns(name, len(unit))
-            build.rows("requirement", Term(name, grouping(product, len(products))))
+            build.rows("requirement", Term(name, 1.0 * products.counts[:, product]))
         _declare_generators(build, market)
         _declare_devices(build, market)
 
     def fill(self, lp: Staircase, market: Market) -> None:
-        lp.offer("shortfall", 0.0, np.inf, _products(market).shortfall_usd_mw * market.step_h)
-        lp.limit("requirement", market.requirement_mw, market.requirement_mw)
+        products, required_mw = _products(market), market.requirement_mw
+        rest_mw = np.full((*required_mw.shape, 1), np.inf)
+        size_mw = np.dstack([required_mw[..., None] * products.curve_share, rest_mw])
+        usd_mw = np.column_stack([products.curve_usd_mw, products.shortfall_usd_mw]).ravel()
+        lp.offer("shortfall", 0.0, size_mw.reshape(market.steps, -1), usd_mw * market.step_h)
+        # The zones within a product may hold more than it needs.
+        lp.limit("requirement", required_mw, np.inf if products.nested else required_mw)
+        if products.plants.any():
+            _fill_plants(lp, market)
         _fill_generators(lp, market)
         _fill_devices(lp, market)
 
@@ -65,19 +80,26 @@ class Reserves(Component):
         awards_mw[:, product, assets.thermal_units[generator]] = solution.value("reserve")
         held_mw = solution.value("device_reserve").reshape(steps, *products.devices.shape)
         awards_mw[..., assets.storage_units] = held_mw
+        if products.plants.any():
+            held, plant = np.nonzero(products.plants)
+            awards_mw[:, held, assets.renewable_units[plant]] = solution.value("plant_reserve")
         response_usd_mw = np.zeros((steps, *products.generators.shape))
         response_usd_mw[:, product, generator] = np.abs(solution.dual("response")) / step_h
         read = {
             "reserve_mw": awards_mw,
-            "reserve_shortfall_mw": solution.value("shortfall"),
+            "reserve_shortfall_mw": solution.value("missing"),
             # With nothing required, any dual below the cheapest offer proves the result.
-            "reserve_usd_mw": np.maximum(solution.dual("requirement"), 0.0) / step_h,
+            "reserve_usd_mw": np.maximum(solution.dual("requirement"), 0.0)
+            @ products.counts
+            / step_h,
             "response_usd_mw": response_usd_mw,
         }
         for room in ("headroom", "footroom"):
             dual = np.zeros((steps, len(assets.units)))
             dual[:, assets.thermal_units] = solution.dual(room)
             dual[:, assets.storage_units] = solution.dual(f"device_{room}")
+            if products.plants.any():
+                dual[:, assets.renewable_units] = solution.dual(f"plant_{room}")
             read[f"{room}_usd_mw"] = np.abs(dual) / step_h
         return read | {f"{cover}_usd_mwh": np.abs(solution.dual(cover)) for cover in COVERS}
 
@@ -135,22 +157,23 @@ class Reserves(Component):
             return
         units = np.arange(len(assets.units))
         for cleared, held_mwh in day.traded_mwh(lambda cleared: cleared.reserve_mw):
-            usd = held_mwh * cleared.reserve_usd_mw[..., None]
+            usd = held_mwh * day.priced_by(cleared).reserve_usd_mw[..., None]
             for index, name in enumerate(products.names):
                 yield Payment(name, units, usd[:, index], cleared.market.stage, RESERVE)
         for cleared, found_mwh in day.traded_mwh(lambda cleared: cleared.procured_mw):
-            usd = found_mwh * cleared.reserve_usd_mw
+            usd = found_mwh * day.priced_by(cleared).reserve_usd_mw
             for index, name in enumerate(products.names):
                 yield Payment(name, LOAD, -usd[:, index], cleared.market.stage, RESERVE)
 
         stage, step_h = final.market.stage, final.market.step_h
-        for product, holders, usd_mw in (
-            (HOLDING, assets.thermal_units, products.thermal_usd_mw[:, None]),
-            (WEAR, assets.storage_units, products.wear_usd_mw(assets.stores)),
-        ):
-            cost_usd = (final.reserve_mw[..., holders] * usd_mw).sum(axis=1) * step_h
-            yield Payment(product, holders, -cost_usd, stage, COST)
-        missing_usd = final.reserve_shortfall_mw @ products.shortfall_usd_mw * step_h
+        cost_usd = (final.reserve_mw * products.cost_usd_mw(assets)).sum(axis=1) * step_h
+        sellers = np.append(assets.thermal_units, assets.renewable_units)
+        for product, holders in ((HOLDING, sellers), (WEAR, assets.storage_units)):
+            yield Payment(product, holders, -cost_usd[:, holders], stage, COST)
+        missing_usd_h = products.shortfall_usd_h(
+            final.market.requirement_mw, final.reserve_shortfall_mw
+        )
+        missing_usd = missing_usd_h.sum(axis=1) * step_h
         yield Payment(SHORTFALL, LOAD, -missing_usd, stage, COST)
 
 
@@ -184,12 +207,26 @@ def _declare_generators(build: Builder, market: Market) -> None:
     nested.data = products.within[product[nested.row], product[nested.col]].astype(float)
     build.rows("headroom", *highest, local=True)
     build.rows("footroom", *lowest, local=True)
-    build.rows("response", Term("reserve", nested))
-    if _commits(market):
-        build.rows("headroom_on", *highest, Term("on", -fleet.pmax_mw), local=True)
+    if _commits(market):  # what a unit can give while it is off does not depend on `on`
+        offline = products.offline[may]
+        nested.data *= offline[nested.row] | ~offline[nested.col]
+        spinning = Term(
+            "reserve", _by_unit(products, may, up=True, weight=np.where(products.offline, 0.0, 1.0))
+        )
+        build.rows("headroom_on", Term("output"), spinning, Term("on", -fleet.pmax_mw), local=True)
         build.rows("footroom_on", *lowest, Term("on", -fleet.pmin_mw), local=True)
-        reach_mw = products.reach_mw(fleet, market.ramp_scale)[may]
-        build.rows("response", Term("on", -of_unit * reach_mw[:, None]))
+        reach_mw = products.reach_mw(fleet, market.ramp_scale)[may] * ~offline
+        build.rows("response", Term("reserve", nested), Term("on", -of_unit * reach_mw[:, None]))
+    else:
+        build.rows("response", Term("reserve", nested))
+
+
+def _declare_plants(build: Builder, market: Market) -> None:
+    products = _products(market)
+    for room, sign in (("headroom", 1.0), ("footroom", -1.0)):
+        held = Term("plant_reserve", sign * _by_unit(products, products.plants, up=sign > 0))
+        build.sum(f"renewable_with_{room}", Term("renewable"), held)
+        build.rows(f"plant_{room}", Term(f"renewable_with_{room}"), local=True)
 
 
 def _declare_devices(build: Builder, market: Market) -> None:
@@ -210,16 +247,32 @@ def _fill_generators(lp: Staircase, market: Market) -> None:
     least_mw, most_mw = market.output_limits_mw()
     product, unit = np.nonzero(products.generators)
     reach_mw = products.reach_mw(market.assets.fleet, market.ramp_scale)[product, unit]
-    offered_mw = np.minimum(reach_mw, (most_mw - least_mw)[:, unit])
-    lp.offer("reserve", 0.0, offered_mw, products.thermal_usd_mw[product] * market.step_h)
-    lp.limit("headroom", -np.inf, most_mw)
+    startable_mw = market.startable_mw
+    range_mw = (most_mw - least_mw)[:, unit] + startable_mw[:, unit] * products.offline[
+        product, unit
+    ]
+    offered_mw = np.minimum(np.minimum(reach_mw, products.unit_mw[product, unit]), range_mw)
+    lp.offer("reserve", 0.0, offered_mw, products.unit_usd_mw[product, unit] * market.step_h)
+    lp.limit("headroom", -np.inf, most_mw + startable_mw)
     lp.limit("footroom", least_mw, np.inf)
     if _commits(market):
-        lp.limit("response", -np.inf, 0.0)
+        lp.limit("response", -np.inf, reach_mw * products.offline[product, unit])
         lp.limit("headroom_on", -np.inf, 0.0)
         lp.limit("footroom_on", 0.0, np.inf)
     else:
         lp.limit("response", -np.inf, reach_mw)
+
+
+def _fill_plants(lp: Staircase, market: Market) -> None:
+    """A farm or plant holds reserve upward by giving less than it could."""
+    products, most_mw = _products(market), market.renewable_offer_mw
+    product, plant = np.nonzero(products.plants)
+    own = product, market.assets.renewable_units[plant]
+    offered_mw = np.minimum(products.unit_mw[own], most_mw[:, plant])
+    lp.offer("plant_reserve", 0.0, offered_mw, products.unit_usd_mw[own] * market.step_h)
+    holding = products.plants.any(axis=0)
+    lp.limit("plant_headroom", -np.inf, np.where(holding, most_mw, np.inf))
+    lp.limit("plant_footroom", np.where(holding, 0.0, -np.inf), np.inf)
 
 
 def _fill_devices(lp: Staircase, market: Market) -> None:

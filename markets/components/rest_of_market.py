@@ -27,6 +27,8 @@ BLOCKS = 2 * STEPS_EACH_WAY + 1
 
 
 class RestOfMarket(Component):
+    needs_network = True
+
     def shape(self, market: Market) -> Hashable:
         return len(market.reserves or ())
 

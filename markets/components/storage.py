@@ -23,6 +23,8 @@ from markets.lp.staircase import Solution, Staircase
 from markets.system.assets import Assets
 
 WEAR = "wear"
+# The quantities by which other components put a value on the charge at a step's end.
+_STATED_VALUES = ("left_usd_mwh", "midnight_usd_mwh", "target_usd_mwh")
 
 
 class Devices(Component):
@@ -117,7 +119,7 @@ class Devices(Component):
             + forgone(keeping, cleared.soc_mwh, *charge_range_mwh) / market.step_h
         )
         excess_usd = lost_usd.sum(axis=0) - allowance(
-            np.abs(price) + np.abs(value), stores.power_mw
+            np.abs(price) + np.abs(value), stores.power_mw, assets.scale
         )
         yield Check("storage could do better on its orders", excess_usd, assets.storage_names)
 
@@ -133,12 +135,13 @@ class Devices(Component):
 
 
 def _charge_range_mwh(market: Market, limits: ChargeLimits) -> tuple[Floats, Floats]:
-    """The least and the most charge at each step's end, each (steps, devices)."""
+    """The least and the most charge at each step's end, each (steps, devices). A reservoir may
+    always end with more than was asked."""
     stores = market.assets.stores
     least_mwh, most_mwh = np.zeros((2, market.steps, len(stores.bus)))
     most_mwh[:] = stores.energy_mwh
     least_mwh[-1] = np.where(limits.tracked, limits.least_end_mwh, 0.0)
-    most_mwh[-1] = np.where(limits.tracked, limits.most_end_mwh, stores.energy_mwh)
+    most_mwh[-1] = np.where(limits.tracked & ~stores.spills, limits.most_end_mwh, stores.energy_mwh)
     return np.maximum(least_mwh, stores.least_mwh), np.minimum(most_mwh, market.capacity_mwh)
 
 
@@ -158,8 +161,8 @@ def _next_value_usd_mwh(cleared: Clearing) -> Floats:
     """(steps, devices): what a MWh at each step's end is worth to the steps after it."""
     kept = cleared.market.assets.stores.transition(cleared.market.step_h).kept
     at_start = kept * cleared.energy_value_usd_mwh + _cover_usd_mwh(cleared, "start")
-    left = cleared.quantities.get("left_usd_mwh", np.zeros_like(at_start))
-    return np.vstack([at_start[1:], left[-1:]])
+    stated = sum(cleared.quantities.get(name, 0.0) for name in _STATED_VALUES)
+    return np.asarray(np.vstack([at_start[1:], np.zeros_like(at_start[:1])]) + stated)
 
 
 def _forgone_in_steps(

@@ -88,7 +88,7 @@ class Thermal(Component):
         lost_usd = on_blocks.sum(axis=0) @ fleet.membership + on_ramps.sum(axis=0)
         yield Check(
             "a generator could earn more at these prices",
-            lost_usd - allowance(price, most),
+            lost_usd - allowance(price, most, assets.scale),
             assets.generator_names,
         )
 

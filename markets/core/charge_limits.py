@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.system.storage import Transition
+from markets.system.storage import Stores, Transition
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,14 @@ class ChargeLimits:
     def ending_at(self, devices: Ints, end_mwh: Floats) -> "ChargeLimits":
         """These limits, with these devices tracked from their morning charge to exactly this."""
         return self.tracking(devices, self.morning_mwh[devices], end_mwh, end_mwh)
+
+    def ending_anywhere(self, devices: Bools, stores: Stores) -> "ChargeLimits":
+        """These limits, with no condition on the final charge of these devices."""
+        return replace(
+            self,
+            least_end_mwh=np.where(devices, stores.least_mwh, self.least_end_mwh),
+            most_end_mwh=np.where(devices, stores.energy_mwh, self.most_end_mwh),
+        )
 
     def expected_end_mwh(self, window: Transition) -> Floats:
         """What unit commitment counts on. Where a look-ahead has yet to set it, as if at rest."""

@@ -33,8 +33,9 @@ def forgone(margin: Floats, mw: Floats, least: Floats | float, most: Floats | fl
         return np.where(np.abs(margin) > MARGIN_USD_MWH, margin * (best - mw), 0.0)
 
 
-def allowance(price: Floats, mw: Floats) -> Floats:
-    allowed: Floats = USD + SHARE * np.abs(price * mw).sum(axis=0)
+def allowance(price: Floats, mw: Floats, scale: float) -> Floats:
+    """The tie rule takes a value near a bound to be on it, and nearness grows with the `scale`."""
+    allowed: Floats = USD * max(scale, 1.0) + SHARE * np.abs(price * mw).sum(axis=0)
     return allowed
 
 

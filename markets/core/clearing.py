@@ -61,6 +61,9 @@ class Clearing:
         """(steps, buses): what the units inject, less the load that is served."""
         injection_mw = -self.served_mw
         np.add.at(injection_mw.T, self.market.assets.unit_bus, self.injection_mw.T)
+        for component in self.market.components:
+            if (taken_mw := component.withdrawal_mw(self)) is not None:
+                injection_mw -= taken_mw
         return injection_mw
 
     @cached_property
@@ -84,8 +87,9 @@ class Clearing:
     def soc_mwh(self) -> Floats:
         """(steps, devices), at each step's end."""
         stores = self.market.assets.stores
-        transition = stores.transition(self.market.step_h)
-        soc = transition.path_mwh(self.limits.morning_mwh, self.charge_mw, self.discharge_mw)
+        soc = self.market.charge_path_mwh(
+            self.limits.morning_mwh, self.charge_mw, self.discharge_mw
+        )
         # Rounding error must not show as a charge beyond the limits, and a real breach must.
         within = np.clip(soc, stores.least_mwh, self.market.capacity_mwh)
         return np.where(np.abs(soc - within) < _ROUNDING_MWH, within, soc)
@@ -94,6 +98,15 @@ class Clearing:
     def opening_mwh(self) -> Floats:
         """(steps, devices), at each step's start."""
         return np.vstack([self.limits.morning_mwh, self.soc_mwh[:-1]])
+
+    @property
+    def spill_mw(self) -> Floats:
+        """(steps, devices): what a full reservoir lets go."""
+        market, stores = self.market, self.market.assets.stores
+        step = stores.transition(market.step_h)
+        kept_mwh = self.soc_mwh - step.end_mwh(self.opening_mwh, self.charge_mw, self.discharge_mw)
+        spill_mw = market.inflow_mw - kept_mwh / market.step_h
+        return np.where(stores.spills & (spill_mw > _ROUNDING_MWH), spill_mw, 0.0)
 
     @property
     def cycled_mwh(self) -> Floats:
@@ -131,14 +144,18 @@ class Clearing:
     @property
     def procured_mw(self) -> Floats:
         """(steps, products): from the case's own units."""
+        if self.market.reserves and self.market.reserves.nested:
+            return np.asarray(self.reserve_mw.sum(axis=2))
         by_others_mw: Floats | float = self.quantities.get("outside_reserve_mw", 0.0)
         return self.market.requirement_mw - self.reserve_shortfall_mw - by_others_mw
 
     @property
     def market_after(self) -> Market:
-        """What later stages start from. Where reserves are known only by their day-ahead prices,
-        they are traded no further, and the devices must hold what they sold."""
+        """What later stages start from, with any units added for reliability. Where reserves are
+        known only by their prices, they are traded no further, and devices hold what they sold."""
         market, prices = self.market, self.market.node_prices
+        if market.reliability_on is not None:
+            market = replace(market, on=market.reliability_on, reliability_on=None)
         if prices is None or market.reserves is None:
             return market
         prices = replace(prices, reserve_usd_mw=np.full_like(prices.reserve_usd_mw, np.inf))

@@ -37,6 +37,7 @@ class Component:
     """
 
     name = ""  # of a user's rule; the built-in components have none
+    needs_network = False  # if so, it is left out where a bidder plans at given prices
 
     def initial_state(self, assets: Assets) -> Mapping[str, Any]:
         """The numbers and arrays that it carries into the first day, by name."""
@@ -74,6 +75,10 @@ class Component:
 
     def injection_mw(self, cleared: Clearing) -> tuple[Ints, Floats] | None:
         """Its units, and what they inject, (steps, its units)."""
+        return None
+
+    def withdrawal_mw(self, cleared: Clearing) -> Floats | None:
+        """(steps, buses): what it takes out of the network apart from any unit."""
         return None
 
     def surcharge_usd_mwh(self, cleared: Clearing) -> Floats | float:

@@ -14,7 +14,7 @@ from markets.arrays import Floats, Ints
 from markets.errors import InputError
 
 # Stages. What belongs to no single one is settled for the whole day.
-DAY_AHEAD, REAL_TIME, WHOLE_DAY = "day_ahead", "real_time", "day"
+DAY_AHEAD, REDISPATCH, REAL_TIME, WHOLE_DAY = "day_ahead", "redispatch", "real_time", "day"
 # The accounts beside the units' own.
 LOAD, CONGESTION = "load", "congestion"
 # Categories. A cost is borne and paid to nobody here. All others are cash, which adds up to zero.

@@ -176,12 +176,13 @@ class DispatchRequest(Orders):
     """Orders with which the ISO tracks the devices' charge.
 
     Their prices come on top of the worth of that charge, which the auction finds. Without a
-    look-ahead, the day ends at `end_of_day_mwh`, or else at the devices' initial charge.
+    look-ahead, the day ends at `end_of_day_mwh`, or else at the devices' initial charge. Long
+    storage then ends where its value at midnight leads.
     """
 
     look_ahead: tuple[int, float] | None  # hours of tomorrow, and their discount
     margin: PriceMargin  # of the limit orders as which the schedule is published
-    end_of_day_mwh: Floats | None = field(default=None, kw_only=True)  # (devices,)
+    end_of_day_mwh: Floats | None = field(default=None, kw_only=True)  # (devices,); NaN: as if none
 
 
 def checked_orders(

@@ -13,6 +13,7 @@ from markets.core.ledger import (
     ENERGY,
     LOAD,
     REAL_TIME,
+    REDISPATCH,
     RESERVE,
     UPLIFT,
     Ledger,
@@ -31,8 +32,13 @@ class Settlement:
         self.clearings = (day_ahead, *later)
         self.day_ahead = day_ahead
         self.final = self.clearings[-1]  # what physically happened
-        self.real_time = next((each for each in later if each.market.stage == REAL_TIME), None)
+        by_stage = {each.market.stage: each for each in later}
+        self.redispatch, self.real_time = by_stage.get(REDISPATCH), by_stage.get(REAL_TIME)
         self.assets = day_ahead.market.assets
+
+    def priced_by(self, cleared: Clearing) -> Clearing:
+        """The stage whose prices settle this one. A redispatch is no market, and sets none."""
+        return self.day_ahead if cleared is self.redispatch else cleared
 
     def traded_mwh(self, mw: Callable[[Clearing], Floats]) -> Iterator[tuple[Clearing, Floats]]:
         """Each stage, with the energy by which it changes this quantity in each of its steps."""

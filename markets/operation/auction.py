@@ -156,9 +156,9 @@ def _reserve_profit_usd(cleared: Clearing) -> Floats:
     """(generators,)"""
     market = cleared.market
     assert market.reserves
-    margin_usd_mw = (cleared.reserve_usd_mw - market.reserves.thermal_usd_mw) * market.step_h
+    margin_usd_mw = cleared.reserve_usd_mw[..., None] - market.reserves.generator_usd_mw
     held_mw = cleared.reserve_mw[..., market.assets.thermal_units]
-    return np.asarray(np.einsum("sp,spu->u", margin_usd_mw, held_mw))
+    return np.asarray((margin_usd_mw * held_mw).sum(axis=(0, 1)) * market.step_h)
 
 
 def _cut_back(orders: Orders, cleared: Clearing, first: Clearing, limited: Bools) -> Orders | None:

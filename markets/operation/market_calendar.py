@@ -7,10 +7,11 @@ import numpy as np
 
 from markets.arrays import HOURS, Floats
 from markets.components import components_of
+from markets.components.price_gaps import PriceGaps
 from markets.core.clearing import Clearing
 from markets.core.component import Component
 from markets.core.market import Market
-from markets.settings import MarketSettings
+from markets.settings import MarketSettings, NetworkSettings
 from markets.system.actuals import Series
 from markets.system.assets import Assets
 from markets.system.case import Case
@@ -34,10 +35,28 @@ class MarketCalendar:
     first_day: int = 0  # of the run
     rules: Sequence[Component] = ()  # the user's own
     prices: PriceCalendar | None = None  # if the case is a file of them
+    records_gaps: bool = False  # between the two markets' prices, for those who arbitrage them
+
+    @classmethod
+    def plain(cls, case: Case) -> "MarketCalendar":
+        """For energy alone, with every setting at its default."""
+        assets, network = Assets(case), NetworkSettings()
+        operation = OperatingCalendar(case, assets, network)
+        bought = Procurement(case, {}, "dissertation")
+        return cls(
+            case, assets, MarketSettings(), NetworkCalendar(case, network), operation, bought
+        )
 
     @property
     def components(self) -> tuple[Component, ...]:
-        return (*components_of(self.assets, self.prices is not None), *self.rules)
+        built_in = components_of(self.assets, self.prices is not None, self.zonal)
+        if self.records_gaps:
+            built_in += (PriceGaps(),)
+        return (*built_in, *self.rules)
+
+    @property
+    def zonal(self) -> bool:
+        return self.settings.pricing == "zonal"
 
     def market(self, day: int, today: int | None = None) -> Market:
         """With offers at cost, storage idle and no first ramp limit, as known on `today`."""
@@ -45,7 +64,7 @@ class MarketCalendar:
         market = Market.at_cost(
             self.components,
             self.assets,
-            self.networks.on(day),
+            self.networks.by_zones(day) if self.zonal else self.networks.on(day),
             self.settings,
             self.case.load_on(day),
             available_mw,
@@ -69,6 +88,7 @@ class MarketCalendar:
         day = round(ahead.start_h / HOURS)
         if self.prices:
             return self._at_real_time_prices(ahead, day, 60 // (step_minutes or 60))
+        ahead = replace(ahead, conditions=self.operation.as_it_turns_out(ahead.conditions, day))
         if step_minutes is None:
             return ahead.in_real_time().with_weather(self.case.available_mw(day, actual=True))
         per_hour = 60 // step_minutes

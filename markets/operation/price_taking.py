@@ -7,10 +7,7 @@ import numpy as np
 
 from markets.arrays import HOURS, Floats, Ints
 from markets.components import components_of
-from markets.components.demand import Demand
 from markets.components.given_prices import GivenPrices
-from markets.components.network import Transmission
-from markets.components.rest_of_market import RestOfMarket
 from markets.components.wear import DEPTHS, rises_usd_mwh
 from markets.core.charge_limits import ChargeLimits
 from markets.core.market import Market
@@ -30,8 +27,7 @@ def taking_prices(market: Market, prices: GivenPrices, devices: Ints, plants: In
 
     The prices already hold what the market's rules add to them.
     """
-    gone = (Demand, Transmission, RestOfMarket)
-    kept = [each for each in market.components if not (each.name or isinstance(each, gone))]
+    kept = [each for each in market.components if not (each.name or each.needs_network)]
     own = np.isin(np.arange(len(market.assets.renewables)), plants)
     alone = replace(
         market,
@@ -70,9 +66,7 @@ def _at_one_bus(
     devices = tuple(replace(device, bus="") for device in storage)
     case = Case("", Grid(("",)), (), np.zeros((HOURS, 1)), devices)
     if products:
-        none = np.zeros((len(products), 0))
-        shares = np.zeros((len(products), 1))
-        products = replace(products, load_share=shares, wind_share=none, generators=none > 0)
+        products = products.for_devices_alone()
     return Assets(case), Network(case.grid), products
 
 

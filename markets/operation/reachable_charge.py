@@ -35,7 +35,9 @@ def reachable_mwh(market: Market, devices: Ints, morning_mwh: Floats, wanted_mwh
     limits = ChargeLimits.untracked(stores.initial_soc_mwh).tracking(
         devices, morning_mwh, least, wanted_mwh
     )
-    lp = replace(market.dispatching(devices), wear_priced=None, reserves=None).matrix(limits)
+    lp = replace(
+        market.dispatching(devices), wear_priced=None, reserves=None, midnight=None
+    ).matrix(limits)
     # Charge is worth any market price and any reserve, and is not worth shedding load for.
     worth = 0.999 * market.settings.lost_load_usd_mwh / stores.charge_efficiency
     lp.cost[lp.at.columns("soc", steps=LAST)] = -worth

@@ -5,7 +5,7 @@ constant terms, and sheds no load. It checks the reading of a case against other
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from markets.settings import MarketSettings
 from markets.system.assets import Assets
 from markets.system.case import Case
 from markets.system.grid import Network
-from markets.system.snapshot import Snapshot
+from markets.system.snapshot import Snapshot, ZonalReserves
 
 TANGENT_SPACING_MW = 1e-3
 MAX_ROUNDS = 200
@@ -30,10 +30,12 @@ MAX_ROUNDS = 200
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    objective_usd: float  # the true cost of `output_mw`
+    objective_usd: float  # the true cost of `output_mw`, and of the reserves
     output_mw: Floats  # (units,)
     flow_mw: Floats  # (branches,)
     lmp_usd_mwh: Floats  # (buses,)
+    reserve_mw: Floats | None = None  # (units,)
+    reserve_usd_mw: Floats | None = None  # (zones,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +66,35 @@ class _Units(Component):
         lp.limit("cost_line", np.array([x for u in units for x in u.cost.intercepts_usd_h]), np.inf)
 
 
+@dataclass(frozen=True, eq=False)
+class _Reserves(Component):
+    held: ZonalReserves
+    pmax_mw: Floats
+
+    def shape(self, market: Market) -> Hashable:
+        return self.held
+
+    def declare(self, build: Builder, market: Market) -> None:
+        build.columns("reserve", len(self.pmax_mw))
+        build.rows("requirement", Term("reserve", 1.0 * self.held.members))
+        build.rows("headroom", Term("output"), Term("reserve"))
+
+    def fill(self, lp: Staircase, market: Market) -> None:
+        held = self.held
+        lp.offer("reserve", 0.0, np.where(held.members.any(axis=0), held.most_mw, 0.0), held.usd_mw)
+        lp.limit("requirement", held.required_mw, np.inf)
+        lp.limit("headroom", -np.inf, self.pmax_mw)
+
+
 def clear_snapshot(snapshot: Snapshot) -> Optimum:
     """The least-cost dispatch. Raises `SolveError` if the load cannot be served."""
     units, load_mw = snapshot.units, snapshot.demand_mw + snapshot.shunt_mw
-    transmission = Transmission()
+    transmission, held = Transmission(), snapshot.reserves
+    components: list[Component] = [_Units(snapshot), transmission]
+    if held:
+        components.append(_Reserves(held, np.array([unit.pmax_mw for unit in units])))
     hour = Market.at_cost(
-        components=[_Units(snapshot), transmission],
+        components=components,
         assets=Assets(Case(snapshot.name, snapshot.grid, (), load_mw[None])),
         network=Network(snapshot.grid, flow_range_mw=snapshot.flow_range_mw),
         settings=MarketSettings(),
@@ -85,14 +110,26 @@ def clear_snapshot(snapshot: Snapshot) -> Optimum:
         solution = _solve_with_squares(program)
     except InfeasibleError as error:
         least, most = sum(unit.pmin_mw for unit in units), sum(unit.pmax_mw for unit in units)
+        why = ", but the network cannot carry it"
+        if held:
+            why += ", or they cannot hold the reserves too"
         raise SolveError(
             f"{snapshot.name} has no feasible dispatch: the load is {load_mw.sum():,.1f} MW and "
             f"the units give {least:,.1f} to {most:,.1f} MW"
-            + (", but the network cannot carry it." if least <= load_mw.sum() <= most else ".")
+            + (f"{why}." if least <= load_mw.sum() <= most else ".")
         ) from error
     output_mw, read = solution.value("output")[0], transmission.read(solution, hour)
     cost = sum(unit.cost.usd_h(mw) for unit, mw in zip(units, output_mw, strict=True))
-    return Optimum(float(cost), output_mw, read["flow_mw"][0], read["lmp_usd_mwh"][0])
+    found = Optimum(float(cost), output_mw, read["flow_mw"][0], read["lmp_usd_mwh"][0])
+    if held is None:
+        return found
+    reserve_mw = solution.value("reserve")[0]
+    return replace(
+        found,
+        objective_usd=float(cost + held.usd_mw @ reserve_mw),
+        reserve_mw=reserve_mw,
+        reserve_usd_mw=solution.dual("requirement")[0],
+    )
 
 
 def _solve_with_squares(program: Program) -> Solution:

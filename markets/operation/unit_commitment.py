@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from markets.arrays import Ints
+from markets.arrays import Bools, Ints
 from markets.commitment import CommitmentSettings, Method, Problem, commit
 from markets.commitment.dive import Commitment, dive
 from markets.core.charge_limits import ChargeLimits
@@ -15,11 +15,16 @@ from markets.system.operating_calendar import PAST_MIDNIGHT_H
 
 
 def commit_fast(
-    market: Market, tomorrow: Market, hours_on: Ints, limits: ChargeLimits
+    market: Market,
+    tomorrow: Market,
+    hours_on: Ints,
+    limits: ChargeLimits,
+    must: Bools | None = None,
 ) -> Commitment:
     """Dive over the day and tomorrow's first hours, which the objective and its bound cover too.
 
     Devices that the ISO tracks are dispatched with the units. Others follow their orders.
+    `must`, (hours, generators), says where units are committed already.
     """
     orders, settings, firm = market.possible_orders, market.settings, ~limits.tracked
     sell, buy = settings.firm_prices_usd_mwh
@@ -32,14 +37,17 @@ def commit_fast(
     longer = past_midnight(replace(market, orders=orders), tomorrow)
     after_midnight = market.assets.stores.over(PAST_MIDNIGHT_H)
     end_mwh = after_midnight.idle_mwh(limits.expected_end_mwh(market.transition))
+    valued = market.planned & (limits.least_end_mwh < limits.most_end_mwh)
     limits = replace(limits, least_end_mwh=end_mwh, most_end_mwh=end_mwh)
+    limits = limits.ending_anywhere(valued, market.assets.stores)
+    kept = False if must is None else np.pad(must, ((0, PAST_MIDNIGHT_H), (0, 0)))
     holding = np.flatnonzero(firm & orders.holding)  # reserve counts as far as the charge covers it
     morning, capacity = limits.morning_mwh[holding], market.assets.stores.energy_mwh[holding]
     limits = limits.tracking(holding, morning, np.zeros(len(holding)), capacity)
     try:
-        found = dive(longer, limits, hours_on)
+        found = dive(longer, limits, hours_on, kept)
     except InfeasibleError:  # minimum down-times keep off the units that the charge would need
-        found = dive(longer, limits.without_recharge(longer.transition), hours_on)
+        found = dive(longer, limits.without_recharge(longer.transition), hours_on, kept)
     return Commitment(
         found.on[: 1 + market.steps],
         found.cost_usd[: market.steps],
@@ -57,9 +65,10 @@ def past_midnight(today: Market, tomorrow: Market) -> Market:
     hours = np.arange(today.steps + PAST_MIDNIGHT_H)
     longer = today.orders.mapped(lambda each: each[hours % today.steps])
     longer.sell_mw[today.steps :] = longer.buy_mw[today.steps :] = 0.0
+    load_mw = tomorrow.load_mw - (0.0 if tomorrow.fixed_mw is None else tomorrow.fixed_mw)
     return replace(
         today,
-        load_mw=np.vstack([today.load_mw, tomorrow.load_mw[:PAST_MIDNIGHT_H]]),
+        load_mw=np.vstack([today.load_mw, load_mw[:PAST_MIDNIGHT_H]]),
         available_mw=np.vstack([today.available_mw, later_mw]),
         orders=longer,
     )

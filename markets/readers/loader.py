@@ -58,12 +58,13 @@ def load_case(
         24
     """
     path, pypsa = user_path(source), pypsa or PypsaSettings()
-    if source and source not in BUILT_IN and _is_pypsas(path):
+    if source and source not in BUILT_IN and is_pypsas(path):
         from markets.readers.pypsa.reader import read_pypsa
 
         return read_pypsa(path, pypsa)
     if pypsa != PypsaSettings():
-        raise InputError(f"pypsa.capacities is set, but {source} is no PyPSA network.")
+        key = min(pypsa.model_dump(exclude_defaults=True))
+        raise InputError(f"pypsa.{key} is set, but {source} is no PyPSA network.")
     if source == "rts24":
         return rts.rts24()
     if source == "rts73":
@@ -89,7 +90,7 @@ def load_case(
     )
 
 
-def _is_pypsas(path: Path) -> bool:
+def is_pypsas(path: Path) -> bool:
     """A folder is known by two of its files, or by one and the way in which it names a column."""
     if not path.is_dir():
         return path.is_file() and path.suffix == ".nc"

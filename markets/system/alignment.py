@@ -61,7 +61,7 @@ def aligned(case: Case) -> Case:
         case = replace(case, wind_actual_mw=hourly_means(wind.mw))
         kept += [wind] * (wind.mw.shape[1] > 1)
     patterns = [s for s in case.actuals if isinstance(s, Pattern) and s.name in known[s.series]]
-    units = {unit.name for unit in case.generators}
+    units = {unit.name for unit in case.sellers}
     hours = max((len(product.requirement_mw) for product in case.reserves), default=0)
     reserves = tuple(
         replace(

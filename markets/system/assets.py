@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints, names_of, protect
+from markets.errors import InputError
 from markets.settings import ConnectionSettings
-from markets.system.case import Case, CommitmentData, Generator, Plant, capacity_of
+from markets.system.bids import DEMAND, VIRTUAL, DemandBid, VirtualPosition
+from markets.system.case import Case, CommitmentData, Generator, Participant, Plant, capacity_of
 from markets.system.connections import Connections
 from markets.system.schedule import padded
 from markets.system.storage import Storage, Stores
@@ -81,28 +83,32 @@ class Assets:
     """What stays the same from day to day. It holds no series, so every agent may see it.
 
     A unit is anything that has an owner and is paid. `thermal_units`, `renewable_units` and
-    `storage_units` give each kind's places in the arrays that are by unit.
+    `storage_units` give each kind's places in the arrays that are by unit, and so do `demand_units`
+    and `virtual_units`.
     """
 
     def __init__(
-        self, case: Case, connections: Mapping[str, ConnectionSettings] | None = None
+        self,
+        case: Case,
+        connections: Mapping[str, ConnectionSettings] | None = None,
+        virtuals: Sequence[VirtualPosition] = (),
     ) -> None:
         locate = case.grid.locate
         self.grid, self.generators, self.storage = case.grid, case.generators, case.storage
         self.farms, self.plants = case.farms, case.plants
         self.fleet = Fleet(case.generators, locate(unit.bus for unit in case.generators))
-        self.stores = Stores(case.storage, locate(device.bus for device in case.storage))
+        fed = case.inflow.names if case.inflow else ()
+        self.stores = Stores(case.storage, locate(device.bus for device in case.storage), fed)
+        self.demand_bids, self.virtuals = case.demand_bids, tuple(virtuals)
         self.renewables = (*case.farms, *case.plants)
         self.renewable_bus = locate(plant.bus for plant in self.renewables)
-        self.units: tuple[Generator | Plant | Storage, ...] = (
-            *case.generators,
-            *self.renewables,
-            *case.storage,
-        )
+        self.units: tuple[Participant, ...] = (*case.units, *case.demand_bids, *virtuals)
         self.unit_kind = (
             *["thermal"] * len(case.generators),
             *(plant.kind for plant in self.renewables),
             *["storage"] * len(case.storage),
+            *[DEMAND] * len(case.demand_bids),
+            *[VIRTUAL] * len(virtuals),
         )
         self.unit_bus = locate(unit.bus for unit in self.units)
         self.unit_capacity_mw = np.array([capacity_of(unit) for unit in self.units], dtype=float)
@@ -112,6 +118,11 @@ class Assets:
         self.thermal_units = self._places_of(Generator)
         self.renewable_units = self._places_of(Plant)
         self.storage_units = self._places_of(Storage)
+        self.demand_units = self._places_of(DemandBid)
+        self.virtual_units = self._places_of(VirtualPosition)
+        for position in virtuals:
+            if self.unit_names.count(position.name) > 1:
+                raise InputError(f"virtual.{position.owner}: a unit is named {position.name!r}.")
         self.generator_names, self.storage_names = names_of(self.generators), names_of(self.storage)
         self.renewable_names = names_of(self.renewables)
         self.branch_names = names_of(case.grid.branches)
@@ -122,8 +133,12 @@ class Assets:
         for account, units in enumerate(self.accounts.values()):
             self.unit_account[units] = account
         self.load_bus: Ints = np.flatnonzero(case.load_mw.max(axis=0) > 0)
-        self.scale = _scale(self.unit_capacity_mw)
+        self.scale = _scale(self.unit_capacity_mw[: len(case.units)])
         self.forecasts_err = case.has_actuals
+        self.has_minimums, self.has_targets = bool(case.unit_minimums), bool(case.charge_targets)
+        targeted = np.isin(self.storage_names, [each.storage for each in case.charge_targets])
+        # (devices,): those that carry energy from day to day
+        self.long_storage: Bools = self.stores.slow | self.stores.spills | targeted
 
     def _places_of(self, kind: type) -> Ints:
         return np.flatnonzero([isinstance(unit, kind) for unit in self.units])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from math import inf
-from typing import Annotated, Literal, cast
+from typing import Annotated, Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from markets.arrays import HOURS, Floats, protect
 from markets.errors import InputError
 from markets.settings import Design
 from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_mw
+from markets.system.bids import DemandBid, VirtualPosition
 from markets.system.grid import Grid
 from markets.system.numbers import Number
 from markets.system.prices import PriceHistory
 from markets.system.schedule import Outage, Schedule
-from markets.system.storage import Storage
+from markets.system.storage import ChargeTarget, Storage
 
 # A minimum up-time of at most so many hours, and the notice that goes with it.
 _USUAL_NOTICE_H = ((2, 0.0), (4, 1.0), (7, 2.0), (inf, inf))
@@ -99,19 +100,36 @@ class Reserve:
     requirement_mw: Floats  # (hours,), as known a day ahead; a single day repeats
     response_minutes: float
     buses: tuple[str, ...] | None = None  # the zone; None for all
-    units: tuple[str, ...] | None = None  # the generators that may offer it there; None for all
+    units: tuple[str, ...] | None = None  # those that may offer it there; None for all generators
     storage: bool = True  # whether devices in the zone may offer it
     real_time: bool = True  # false: it is bought a day ahead, and released in real time
+    within: str | None = None  # the wider product for which its awards count too
+    offline: bool = False  # whether quick-start generators may offer it while they are off
 
     def requirement_on(self, day: int) -> Floats:
         """(24,)"""
         return _read_only(day_of(self.requirement_mw, day))
 
 
-def capacity_of(unit: Generator | Plant | Storage) -> float:
+@dataclass(frozen=True)
+class UnitOffer:
+    """What one generator, farm or plant asks for holding one reserve, which is also its cost."""
+
+    unit: str
+    reserve: str
+    usd_mw: Annotated[float, Number(description="For a MW for an hour.", least=0)]
+    mw: Annotated[float, Number(description="The most.", least=0, unlimited=True)] = inf
+
+
+Participant: TypeAlias = Generator | Plant | Storage | DemandBid | VirtualPosition
+
+
+def capacity_of(unit: Participant) -> float:
     """The nameplate MW, of which an outage leaves a share."""
     if isinstance(unit, Generator):
         return max(unit.pmax_mw, -unit.floor_mw)
+    if isinstance(unit, DemandBid | VirtualPosition):
+        return unit.mw
     return unit.capacity_mw if isinstance(unit, Plant) else unit.power_mw
 
 
@@ -147,6 +165,14 @@ class Case:
     reserves: tuple[Reserve, ...] = ()
     design: Design = "case"  # the default of `market.design`
     prices: PriceHistory | None = None  # which stand for every unit but storage, at the one bus
+    inflow: Schedule | None = None  # MW into the store, by device
+    charge_targets: tuple[ChargeTarget, ...] = ()
+    unit_minimums: Schedule | None = None  # MW that must run, by generator
+    demand_bids: tuple[DemandBid, ...] = ()  # on top of `load_mw`
+    demand_bid_mw: Schedule | None = None  # by bid, in place of its own
+    demand_bid_prices: Schedule | None = None  # likewise
+    reserve_offers: tuple[UnitOffer, ...] = ()
+    zones: Mapping[str, str] = field(default_factory=dict)  # by bus; with none, all are one zone
 
     @property
     def has_commitment_data(self) -> bool:
@@ -162,8 +188,13 @@ class Case:
 
     @property
     def units(self) -> tuple[Generator | Plant | Storage, ...]:
-        """In the order of every array by unit."""
+        """The physical ones, with which every array by unit begins."""
         return (*self.generators, *self.farms, *self.plants, *self.storage)
+
+    @property
+    def sellers(self) -> tuple[Generator | Plant, ...]:
+        """The units other than storage."""
+        return (*self.generators, *self.farms, *self.plants)
 
     def load_on(self, day: int) -> Floats:
         """(24, buses)"""

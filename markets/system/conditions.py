@@ -1,6 +1,6 @@
-"""What outages, deratings by the hour and fuel prices make of the system on one day."""
+"""What outages, deratings, fuel prices and the case's other schedules make of one day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -26,6 +26,13 @@ class Conditions:
     sudden: Bools | None = None  # (hours, generators): an outage, and no series, sets `left_mw`
     generators: tuple[Generator, ...] | None = None  # with today's minimum times
     fuel_rise_usd_mmbtu: Floats | None = None  # (hours, generators): for starts and no load
+    inflow_mw: Floats | None = None  # (hours, devices)
+    least_mwh: Floats | None = None  # (hours, devices): targets for each hour's end; else NaN
+    most_mwh: Floats | None = None
+    must_run_mw: Floats | None = None  # (hours, generators); -inf where there is no such series
+    bid_mw: Floats | None = None  # (hours, demand bids)
+    bid_usd_mwh: Floats | None = None
+    trip_h: Floats | None = None  # (generators,): when each fails by surprise; real time has it
 
     def __post_init__(self) -> None:
         protect(*vars(self).values())
@@ -33,3 +40,9 @@ class Conditions:
     def pick(self, values: NDArray[_Value], hours: Ints) -> NDArray[_Value]:
         """The rows of these hours. Beyond either end, the nearest holds."""
         return np.take(values, hours - self.first_h, axis=0, mode="clip")
+
+    def known_at(self, time_h: float) -> "Conditions":
+        """Without the failures that come at this time or later."""
+        if self.trip_h is None:
+            return self
+        return replace(self, trip_h=np.where(self.trip_h < time_h, self.trip_h, np.inf))

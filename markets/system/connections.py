@@ -7,7 +7,7 @@ import numpy as np
 from markets.arrays import protect
 from markets.errors import InputError
 from markets.settings import ConnectionSettings
-from markets.system.case import Generator, Plant
+from markets.system.case import Generator, Participant, Plant
 from markets.system.faults import suggestion
 from markets.system.storage import Storage
 
@@ -17,7 +17,7 @@ class Connections:
 
     def __init__(
         self,
-        units: Sequence[Generator | Plant | Storage],
+        units: Sequence[Participant],
         tables: Mapping[str, ConnectionSettings],
     ) -> None:
         self.names = tuple(tables)
@@ -31,8 +31,9 @@ class Connections:
                     cause = f"the case has no unit {listed!r}{suggestion(listed, place)}"
                 elif self.members[:, place[listed]].any():
                     cause = f"{listed!r} is behind a connection already"
-                elif isinstance(unit := units[place[listed]], Generator):
-                    cause = f"{listed!r} is a generator; only farms, plants and storage can share"
+                elif not isinstance(unit := units[place[listed]], Plant | Storage):
+                    what = "a generator" if isinstance(unit, Generator) else "a bid"
+                    cause = f"{listed!r} is {what}; only farms, plants and storage can share"
                 elif unit.bus != (first := units[place[own.units[0]]]).bus:
                     cause = (
                         f"{listed!r} is at bus {unit.bus}, and {first.name!r} at bus {first.bus}"

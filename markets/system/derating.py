@@ -18,6 +18,9 @@ _NAMED = 20
 class NetworkCalendar:
     def __init__(self, case: Case, settings: NetworkSettings) -> None:
         self._grid, self._settings = case.grid, settings
+        zones = [case.zones.get(bus, "") for bus in case.grid.buses]
+        self._zone = np.unique(zones, return_inverse=True)[1]
+        self._zonal: dict[bytes, Network] = {}
         self._scale = case.rating_scale if settings.rating_scale is None else settings.rating_scale
         self._touched = [
             touched(case.grid, rule, f"network.derating[{index}]")
@@ -62,6 +65,17 @@ class NetworkCalendar:
                 emergency_scale=settings.emergency_scale,
             )
         return self._networks[key]
+
+    def by_zones(self, day: int) -> Network:
+        """The day's network as a zonal market sees it."""
+        factors = self._factors(day)
+        factors[: len(self._grid.lines)] *= self._settings.transfer_share
+        key = factors.tobytes()
+        if key not in self._zonal:
+            if len(self._zonal) >= _KEPT:
+                del self._zonal[next(iter(self._zonal))]
+            self._zonal[key] = Network(self._grid, factors, zone=self._zone)
+        return self._zonal[key]
 
 
 def _contingencies(grid: Grid, settings: NetworkSettings) -> list[int]:

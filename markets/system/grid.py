@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
+from typing import Annotated
 
 import networkx as nx
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.sparse.linalg import splu
 
 from markets.arrays import Bools, Floats, Ints, protect
 from markets.errors import InputError
+from markets.system.numbers import Number
 
 BASE_MVA = 100.0
 _BATCH = 250_000  # shift factors that are computed at once
@@ -33,13 +35,24 @@ class Line:
 
 @dataclass(frozen=True)
 class Link:
-    """A lossless DC link, whose flow the ISO chooses between `least_mw` and `rating_mw`."""
+    """A DC link, whose flow the ISO chooses between `least_mw` and `rating_mw`.
+
+    Flow is counted, rated and priced where it is sent, whichever way it runs.
+    """
 
     name: str
     from_bus: str
     to_bus: str
     rating_mw: float
     least_mw: float | None = None  # 0 for a one-way link; None: as much the other way
+    efficiency: Annotated[
+        float, Number(description="The share of its flow that arrives.", above=0, rare=True)
+    ] = 1.0
+    cost_usd_mwh: Annotated[float, Number(description="For each MWh sent.", rare=True)] = 0.0
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.efficiency == 1 and self.cost_usd_mwh == 0
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,11 @@ class Grid:
     @cached_property
     def _position(self) -> dict[str, int]:
         return {bus: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def real_links(self) -> Ints:
+        """The places among the branches of the links that have losses or a cost."""
+        return len(self.lines) + np.flatnonzero([not link.is_ideal for link in self.links])
 
     def locate(self, buses: Iterable[str]) -> Ints:
         """The positions of the named buses."""
@@ -79,6 +97,9 @@ class Network:
 
     Flows must also stay within `emergency_scale` times their limits after the loss of any one line
     of `contingencies`. Those whose loss would split an island are set aside as `unguarded`.
+
+    With a `zone` for each bus, it is the grid as a zonal market sees it. Each zone is one copper
+    plate, and the flow on every branch between two zones is chosen, as on a DC link.
     """
 
     def __init__(
@@ -89,17 +110,23 @@ class Network:
         flow_range_mw: Floats | None = None,
         contingencies: Iterable[int] = (),
         emergency_scale: float = 1.0,
+        zone: Ints | None = None,
     ) -> None:
         branches = grid.branches
         factors = np.ones(len(branches)) if factors is None else factors
         self.grid = grid
         self.enabled = enabled
+        self.zonal = zone is not None
         self.lines = len(grid.lines)
+        self.passive = 0 if self.zonal else self.lines  # so many branches follow the angles
         self.from_bus = grid.locate(branch.from_bus for branch in branches)
         self.to_bus = grid.locate(branch.to_bus for branch in branches)
         self.in_service: Bools = (factors > 0) & enabled
         ratings = np.array([branch.rating_mw for branch in branches], dtype=float)
         self.limit_mw: Floats = np.full(len(branches), 0.0 if enabled else inf)
+        if zone is not None:
+            unseen = zone[self.from_bus] == zone[self.to_bus]
+            self.in_service[unseen], self.limit_mw[unseen] = False, inf
         np.multiply(ratings, factors, out=self.limit_mw, where=self.in_service)
         self.least_mw: Floats = -self.limit_mw
         for index, link in enumerate(grid.links, self.lines):
@@ -108,11 +135,13 @@ class Network:
         if flow_range_mw is not None:
             self.least_mw, self.limit_mw = flow_range_mw.T.copy()
         bounded = np.isfinite(self.limit_mw) | np.isfinite(self.least_mw)
-        self.limited: Ints = np.flatnonzero((self.in_service & bounded)[: self.lines])
+        self.limited: Ints = np.flatnonzero((self.in_service & bounded)[: self.passive])
         reactance = np.array([line.x_pu for line in grid.lines], dtype=float)
         self.mw_per_rad: Floats = self.in_service[: self.lines] * BASE_MVA / reactance
+        self.mw_per_rad[self.passive :] = 0.0
         self.shift_rad: Floats = np.radians([line.shift_deg for line in grid.lines])
-        self.island = self._islands()  # (buses,), numbered from 0; links do not join islands
+        # (buses,), numbered from 0. Links do not join islands.
+        self.island = self._islands() if zone is None else zone
         self.islands = int(self.island.max()) + 1
         asked = np.unique(np.fromiter(contingencies, np.intp))
         asked = asked[self.in_service[asked]]

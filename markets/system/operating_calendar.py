@@ -1,20 +1,22 @@
-"""The conditions of each day of a run: outages, deratings by the hour, and fuel prices."""
+"""The conditions of each day of a run: outages, deratings, fuel prices, inflows and bids."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from markets.arrays import HOURS, Bools, Floats, Ints
 from markets.errors import InputError
 from markets.settings import ForcedOutageSettings, NetworkSettings, OutageSettings
 from markets.system.assets import Assets
-from markets.system.case import Case, Generator
+from markets.system.case import Case, Generator, Participant
 from markets.system.conditions import Conditions
 from markets.system.derating import touched
 from markets.system.faults import suggestion
 from markets.system.forced_outages import Failures
+from markets.system.schedule import Schedule
 
 PAST_MIDNIGHT_H = 4  # as far as a commitment looks
 
@@ -31,8 +33,10 @@ class OperatingCalendar:
         forced: ForcedOutageSettings | None = None,
         seed: int = 0,
         closed: Bools | None = None,
+        real_time: bool = False,
     ) -> None:
-        """`closed`, (hours,), marks those in which no unit can trade."""
+        """`closed`, (hours,), marks those in which no unit can trade. Only a market with
+        `real_time` can be surprised by a failure."""
         self._case, self._assets = case, assets
         self._closed = closed if closed is not None and closed.any() else None
         place = {unit.name: index for index, unit in enumerate(assets.units)}
@@ -46,7 +50,9 @@ class OperatingCalendar:
         rows = [(place[o.unit], o.start_h, o.end_h, o.available_mw) for o in case.outages]
         self._listed = np.array(rows, dtype=float).reshape(-1, 4)
         self._limited = [place[n] for n in case.unit_limits.names] if case.unit_limits else []
-        self._failures = _failures(case, forced, seed) if forced and forced.enabled else {}
+        self._failures = {}
+        if forced and forced.enabled:
+            self._failures = _failures(case, forced, seed, real_time and forced.surprise)
         self._deratings = [
             (touched(case.grid, rule, f"network.derating[{index}]"), rule)
             for index, rule in enumerate(network.derating)
@@ -59,12 +65,19 @@ class OperatingCalendar:
         """As known on the morning of `today`. What is planned is known ahead. A unit that is
         forced out today is expected to stay out, and no other to fail."""
         hours = np.arange(day * HOURS - 1, (day + 1) * HOURS + PAST_MIDNIGHT_H)
+        return self.over(hours, today)
+
+    def over(self, hours: Ints, today: int) -> Conditions:
+        """Likewise for any run of hours."""
+        case = self._case
         (left_mw, sudden), generators, fuel_usd_mwh = self._left_mw(hours, today), None, None
         fleet = self._assets.fleet
         if left_mw is not None:
             generators = tuple(map(_interrupted, self._case.generators))
         if (rise := self._fuel_rise_usd_mmbtu(hours)) is not None:
             fuel_usd_mwh = rise[:, fleet.block_unit] * fleet.block_mmbtu_mwh
+        least_mwh, most_mwh = self._targets_mwh(hours)
+        bids = case.demand_bids
         return Conditions(
             first_h=int(hours[0]),
             left_mw=left_mw,
@@ -73,7 +86,42 @@ class OperatingCalendar:
             sudden=sudden,
             generators=generators,
             fuel_rise_usd_mmbtu=rise,
+            inflow_mw=_by_thing(case.inflow, hours, case.storage, 0.0),
+            least_mwh=least_mwh,
+            most_mwh=most_mwh,
+            must_run_mw=_by_thing(case.unit_minimums, hours, case.generators, -inf),
+            bid_mw=_by_thing(case.demand_bid_mw, hours, bids, [bid.mw for bid in bids]),
+            bid_usd_mwh=_by_thing(
+                case.demand_bid_prices, hours, bids, [bid.price_usd_mwh for bid in bids]
+            ),
         )
+
+    def as_it_turns_out(self, expected: Conditions, day: int) -> Conditions:
+        """With the day's failures, of which nobody knew in the morning."""
+        trip_h = np.full(len(self._case.generators), inf)
+        for unit, failures in self._failures.items():
+            trip_h[unit] = failures.trip_h(day)
+        if np.isinf(trip_h).all():
+            return expected
+        whole_mw = np.full((1, len(self._assets.units)), inf)
+        return replace(
+            expected,
+            left_mw=whole_mw if expected.left_mw is None else expected.left_mw,
+            generators=tuple(map(_interrupted, self._case.generators)),
+            trip_h=trip_h,
+        )
+
+    def _targets_mwh(self, hours: Ints) -> tuple[Floats, Floats] | tuple[None, None]:
+        targets = self._case.charge_targets
+        near = [each for each in targets if hours[0] < each.after_h <= hours[-1] + 1]
+        if not near:
+            return None, None
+        names = self._assets.storage_names
+        least_mwh, most_mwh = np.full((2, len(hours), len(names)), np.nan)
+        for each in near:
+            where = int(each.after_h) - 1 - hours[0], names.index(each.storage)
+            least_mwh[where], most_mwh[where] = each.least_mwh, each.most_mwh
+        return least_mwh, most_mwh
 
     def _left_mw(self, hours: Ints, today: int) -> tuple[Floats, Bools] | tuple[None, None]:
         """`left_mw` and `sudden` of the conditions. Where outages overlap, the lowest holds."""
@@ -88,10 +136,8 @@ class OperatingCalendar:
             for unit, start, end, mw in self._listed[near]
         ]
         spells += [(u, rule.holds(hours), rule.factor * capacity[u]) for u, rule in self._rules]
-        earlier = hours < today * HOURS
         for unit, failures in self._failures.items():
-            out = np.where(earlier, failures.out(today - 1), failures.out(today))
-            spells.append((unit, out, 0.0))
+            spells.append((unit, failures.expected_out(hours, today), 0.0))
         for unit, during, mw in spells:
             left[during, unit] = np.minimum(left[during, unit], mw)
         if self._closed is not None:  # a gap in the data is not known before its day
@@ -127,6 +173,18 @@ class OperatingCalendar:
         return share if (share != 1).any() else None
 
 
+def _by_thing(
+    schedule: Schedule | None, hours: Ints, things: Sequence[Participant], usual: ArrayLike
+) -> Floats | None:
+    """(hours, things). Those that the schedule does not name have their `usual` value."""
+    if schedule is None:
+        return None
+    place = {thing.name: index for index, thing in enumerate(things)}
+    values = np.full((len(hours), len(things)), usual, dtype=float)
+    values[:, [place[name] for name in schedule.names]] = schedule.at(hours)
+    return values
+
+
 def _interrupted(unit: Generator) -> Generator:
     """A unit that must run comes back as soon as its outage ends, whatever its minimum times."""
     if unit.floor_mw > 0 and unit.commitment:
@@ -134,7 +192,9 @@ def _interrupted(unit: Generator) -> Generator:
     return unit
 
 
-def _failures(case: Case, settings: ForcedOutageSettings, seed: int) -> dict[int, Failures]:
+def _failures(
+    case: Case, settings: ForcedOutageSettings, seed: int, surprise: bool
+) -> dict[int, Failures]:
     failures = {}
     for index, unit in enumerate(case.generators):
         if (rate := unit.forced_outage_rate * settings.scale) >= 1:
@@ -143,7 +203,7 @@ def _failures(case: Case, settings: ForcedOutageSettings, seed: int) -> dict[int
                 "it must stay below 1."
             )
         if rate > 0:
-            failures[index] = Failures(unit, seed, rate)
+            failures[index] = Failures(unit, seed, rate, surprise)
     if not failures:
         raise InputError("forced_outages.enabled: no generator has a forced_outage_rate.")
     return failures

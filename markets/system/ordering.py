@@ -14,11 +14,12 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.system.actuals import Recording, Source
+from markets.system.bids import DemandBid
 from markets.system.case import Case, Generator, Plant, Reserve
 from markets.system.grid import Line, Link
 from markets.system.storage import Storage
 
-_Named = TypeVar("_Named", Generator, Storage, Plant, Reserve, Line, Link)
+_Named = TypeVar("_Named", Generator, Storage, Plant, Reserve, Line, Link, DemandBid)
 _NUMBER = re.compile("[0-9]+")
 _DIGITS = 30  # to which a number in a name is padded
 
@@ -48,6 +49,7 @@ def in_order_of_names(case: Case) -> Case:
         storage=_items(case.storage),
         farms=_items(case.farms),
         plants=_items(case.plants),
+        demand_bids=_items(case.demand_bids),
         reserves=tuple(map(_reserve, _items(case.reserves))),
         load_mw=_columns(case.load_mw, case.grid.buses),
         plant_mw=_columns(case.plant_mw, case.names_in("plant")),

@@ -1,4 +1,4 @@
-"""The rules on what changes over a case's hours: its outages, fuel prices, limits and ratings."""
+"""The rules on what changes over a case's hours: its outages, and its schedules."""
 
 from collections.abc import Iterator
 from math import inf
@@ -10,6 +10,8 @@ from markets.system import size_limits as limits
 from markets.system.case import Case, Generator
 from markets.system.faults import Faults, Problem, listed, number_faults, suggestion
 from markets.system.schedule import Outage, Schedule, padded
+
+_ROUNDING_MW = 1e-3
 
 
 def fuel_faults(unit: Generator) -> Faults:
@@ -33,10 +35,15 @@ def schedule_problems(case: Case) -> Iterator[Problem]:
             yield Problem("outages", index, field, cause)
     fuels = {unit.fuel for unit in case.generators if any(unit.heat_rate_mmbtu_mwh)}
     rated = {branch.name for branch in case.grid.branches if branch.rating_mw < inf}
+    bids = {bid.name for bid in case.demand_bids}
     for part, known, unknown, least in (
         ("fuel_prices", fuels, "no generator with a heat rate has the fuel", -inf),
         ("unit_limits", units, "unknown unit", 0.0),
         ("line_ratings", rated, "no line or link with a rating is named", 1e-9),
+        ("inflow", {device.name for device in case.storage}, "unknown storage device", 0.0),
+        ("unit_minimums", {unit.name for unit in case.generators}, "unknown generator", -inf),
+        ("demand_bid_mw", bids, "unknown demand bid", 0.0),
+        ("demand_bid_prices", bids, "unknown demand bid", -inf),
     ):
         if (schedule := getattr(case, part)) is None:
             continue
@@ -50,6 +57,15 @@ def schedule_problems(case: Case) -> Iterator[Problem]:
             yield from (problems := list(_value_problems(part, name, values, least)))
             if part == "fuel_prices" and not problems:
                 yield from _falling_costs(case, name, values)
+            if part == "unit_minimums" and not problems:
+                yield from _above_capacity(case, name, values)
+
+
+def _above_capacity(case: Case, name: str, least_mw: Floats) -> Iterator[Problem]:
+    for unit in case.generators:
+        if unit.name == name and least_mw.max() > unit.pmax_mw + _ROUNDING_MW:
+            cause = f"{least_mw.max():.10g} MW is above the unit's {unit.pmax_mw:.10g} MW"
+            yield Problem("unit_minimums", int(least_mw.argmax()), name, cause)
 
 
 def _outage_faults(outage: Outage, units: set[str]) -> Faults:

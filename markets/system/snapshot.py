@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from markets.arrays import Floats
+from markets.arrays import Bools, Floats
 from markets.system.grid import Grid
 
 
@@ -32,6 +32,16 @@ class Unit:
 
 
 @dataclass(frozen=True, eq=False)
+class ZonalReserves:
+    """What a unit holds counts for every zone of which it is a member."""
+
+    members: Bools  # (zones, units)
+    required_mw: Floats  # (zones,)
+    usd_mw: Floats  # (units,)
+    most_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     name: str
     grid: Grid
@@ -40,3 +50,4 @@ class Snapshot:
     shunt_mw: Floats  # (buses,), drawn like demand
     flow_range_mw: Floats  # (branches, 2): least and most, from ratings and angle limits
     notes: tuple[str, ...] = ()
+    reserves: ZonalReserves | None = None

@@ -1,6 +1,6 @@
 """Storage devices: their data, and how their charge moves from step to step."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Annotated
@@ -12,6 +12,7 @@ from markets.system.faults import Faults, number_faults
 from markets.system.numbers import Number, declared_faults
 
 _A_SHARE = "90 % is 0.9"
+_HALF_DAY_H = 12.0 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -111,17 +112,38 @@ class Storage:
             rare=True,
         ),
     ] = 1.0
+    drawing_usd_mwh: Annotated[
+        float,
+        Number(
+            description="Paid for a MWh drawn from the store, and earned back for one put in.",
+            rare=True,
+            setting=False,
+        ),
+    ] = 0.0
 
     def rated(self, charge_mw: float, discharge_mw: float | None = None) -> "Storage":
-        """With its own rating each way. `power_mw` becomes the larger."""
+        """With its own rating each way. `power_mw` becomes the larger. A reservoir that cannot
+        pump has a `charge_mw` of 0."""
         discharge_mw = discharge_mw or self.power_mw * self.discharge_share
         most_mw = max(charge_mw, discharge_mw)
+        if not most_mw:
+            return self
         return replace(
             self,
             power_mw=most_mw,
             charge_share=charge_mw / most_mw,
             discharge_share=discharge_mw / most_mw,
         )
+
+
+@dataclass(frozen=True)
+class ChargeTarget:
+    """What a device is to hold at the end of one hour."""
+
+    storage: str
+    after_h: Annotated[float, Number(description="Hours from the start of day 0.", least=1)]
+    least_mwh: Annotated[float, Number(description="At least this.", least=0)] = 0.0
+    most_mwh: Annotated[float, Number(description="At most this.", least=0, unlimited=True)] = inf
 
 
 def storage_faults(device: Storage) -> Faults:
@@ -201,8 +223,10 @@ class Transition:
 class Stores:
     """Storage devices as arrays, each (devices,)."""
 
-    def __init__(self, devices: Sequence[Storage], bus: Ints) -> None:
+    def __init__(self, devices: Sequence[Storage], bus: Ints, fed: Collection[str] = ()) -> None:
+        """`fed` names those with an inflow, which can spill."""
         self.bus = bus
+        self.spills: Bools = np.array([device.name in fed for device in devices], dtype=bool)
 
         def each(name: str) -> Floats:
             return np.array([getattr(device, name) for device in devices], dtype=float)
@@ -214,6 +238,7 @@ class Stores:
         self.charge_efficiency = each("charge_efficiency")
         self.discharge_efficiency = each("discharge_efficiency")
         self.cost_usd_mwh, self.standing_loss_h = each("cost_usd_mwh"), each("standing_loss_h")
+        self.drawing_usd_mwh = each("drawing_usd_mwh")
         self.cycle_life, self.depth_exponent = each("cycle_life"), each("depth_exponent")
         self.replacement_usd = each("replacement_usd_mwh") * self.energy_mwh
         self.has_curve: Bools = self.replacement_usd > 0
@@ -222,6 +247,12 @@ class Stores:
         limited = np.isfinite(self.cycles_per_day) | (self.end_of_life_share < 1)
         self.has_warranty = bool(limited.any() or self.auxiliary_mw.any())
         protect(*vars(self).values())
+
+    @property
+    def slow(self) -> Bools:
+        """Those that take over half a day to fill or to empty, and so cannot cycle daily."""
+        usable_mwh = self.energy_mwh - self.least_mwh
+        return np.asarray(usable_mwh > _HALF_DAY_H * np.minimum(self.charge_mw, self.discharge_mw))
 
     def faded_mwh(self, life_used: Floats) -> Floats:
         """The capacity, once this share of each one's life is used. It fades on beyond its end."""
@@ -257,4 +288,5 @@ class Stores:
         return np.maximum(self.over(hours).opening_mwh(end_mwh, self.charge_mw), 0.0)
 
     def wear_usd(self, charged_mwh: Floats | float, discharged_mwh: Floats | float) -> Floats:
-        return np.asarray((charged_mwh + discharged_mwh) * self.cost_usd_mwh)
+        drawn_usd = -self.stored_mwh(charged_mwh, discharged_mwh) * self.drawing_usd_mwh
+        return np.asarray((charged_mwh + discharged_mwh) * self.cost_usd_mwh + drawn_usd)

@@ -18,6 +18,7 @@ from simulator.results.benchmarks import Benchmarks
 from simulator.results.parts import Part, days_in
 from simulator.results.reader import Results
 from simulator.results.rows import Labels, places, steps_of
+from simulator.results.schema import final_table
 from simulator.results.stream import opened
 from simulator.summary import inventory_prices, stock_prices_usd_mwh
 
@@ -121,7 +122,7 @@ class _Reader:
 
     def __init__(self, results: Results, assets: Assets) -> None:
         config, self.stored, self._assets = results.config, results._open(), assets
-        self._final = "real_time_" if config.market.real_time else ""
+        self._final, self._real_time = final_table(config, ""), config.market.real_time
         bought = Procurement(results.case, config.reserves, config.market.design)
         self._products, self.soc_mwh = bought.products, assets.stores.initial_soc_mwh
         rolling = config.market.real_time == "rolling"
@@ -184,6 +185,12 @@ class _Reader:
         assets = self._assets
         left_mw = self._array("outages", part, "unit", assets.storage_names, "available_mw", np.inf)
         ahead = self._prices("", part)
-        later = self._prices(self._final, part) if self._final else None
-        ends = self._first_mwh, self.soc_mwh
-        return foresight_usd(assets.storage, self._products, left_mw, ends, ahead, later, drawn_mwh)
+        later = self._prices(self._final, part) if self._real_time else None
+        # The bound knows no inflow, so a reservoir has none.
+        spills, resting_mwh = assets.stores.spills, assets.stores.least_mwh
+        ends = (
+            np.where(spills, resting_mwh, self._first_mwh),
+            np.where(spills, resting_mwh, self.soc_mwh),
+        )
+        usd = foresight_usd(assets.storage, self._products, left_mw, ends, ahead, later, drawn_mwh)
+        return np.where(spills, np.nan, usd)

@@ -11,6 +11,7 @@ PRODUCTION = {
     "start_cost_usd": "starts",
     "wear_cost_usd": "storage wear",
     "reserve_cost_usd": "holding reserve",
+    "link_cost_usd": "links",
 }
 SHORTFALLS = {
     "reserve_shortfall_cost_usd": "Reserve shortfall",
@@ -19,7 +20,10 @@ SHORTFALLS = {
     "surplus_cost_usd": "Dumped energy",
 }
 # Shown only where they cost something, since most markets have none of them.
-_RARE = ("reserve_cost_usd", "flexible_load_cost_usd", "rest_of_market_cost_usd")
+_RARE = (
+    *("reserve_cost_usd", "link_cost_usd", "flexible_load_cost_usd", "rest_of_market_cost_usd"),
+    *("demand_bid_value_usd", "redispatch_cost_usd"),
+)
 
 
 def cost_table(summaries: Mapping[str, Mapping[str, Any]]) -> Table:
@@ -29,7 +33,9 @@ def cost_table(summaries: Mapping[str, Mapping[str, Any]]) -> Table:
         **{key: f"  of which {part}" for key, part in PRODUCTION.items()},
         **SHORTFALLS,
         "rest_of_market_cost_usd": "Change in the costs of all others",
+        "demand_bid_value_usd": "Less the value of demand bids",
         "system_cost_usd": "System cost",
+        "redispatch_cost_usd": "  of which redispatch",
     }
     rows = []
     for key, label in labels.items():

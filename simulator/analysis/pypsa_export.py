@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import HOURS, Bools, Floats
+from markets.components.bids import DemandBids
 from markets.core.clearing import Clearing
 from markets.errors import InputError
 from markets.readers.paths import user_path
@@ -20,8 +21,9 @@ from simulator.results.reader import Results
 from simulator.results.stream import Walk, opened
 
 NOTE = (
-    "The results are those of the day-ahead market. A unit with several blocks is a generator for "
-    "each, without ramps. Commitment, reserves, contingencies, connections and wear by depth are "
+    "The results are those of the day-ahead market, after any redispatch. A unit with several "
+    "blocks is a generator for each, without ramps. "
+    "Commitment, reserves, contingencies, connections and wear by depth are "
     "not in the network, and storage's cost stands on its discharge alone."
 )
 _BREAKER_SCALE = 100  # over any real flow, as the angle across an open line can be wide
@@ -59,7 +61,14 @@ def _series(c: Clearing) -> dict[str, Floats]:
     market, fleet = c.market, c.market.assets.fleet
     if market.node_prices:
         raise InputError("A run on a file of prices has no network to give to PyPSA.")
-    least, most = map(fleet.blocks_at, market.output_limits_mw())
+    if market.assets.virtuals:
+        raise InputError(
+            "A run with virtual traders has no day-ahead dispatch that PyPSA can hold."
+        )
+    least_mw, most_mw = market.output_limits_mw()
+    least_mw = np.maximum(least_mw, np.minimum(market.must_run_mw, c.output_mw))
+    least, most = fleet.blocks_at(least_mw), fleet.blocks_at(most_mw)
+    grid, bids = market.assets.grid, market.assets.demand_bids and DemandBids().orders(market)
     shape = c.flow_mw.shape
     return {
         "price": c.lmp_usd_mwh,
@@ -77,6 +86,11 @@ def _series(c: Clearing) -> dict[str, Floats]:
         "charge": c.charge_mw,
         "discharge": c.discharge_mw,
         "soc": c.soc_mwh,
+        "inflow": market.inflow_mw,
+        "spill": c.spill_mw,
+        "bought": c.injection_mw[:, market.assets.demand_units],
+        **({"bid": bids[0], "bid_price": bids[1]} if bids else {}),
+        **({"forward": c.forward_mw, "back": c.back_mw} if len(grid.real_links) else {}),
     }
 
 
@@ -84,7 +98,7 @@ class _Writer:
     def __init__(self, network: Any, results: Results) -> None:
         walk, days = Walk(results), defaultdict(list)
         for _, settlement in walk.settlements():
-            for name, values in _series(settlement.day_ahead).items():
+            for name, values in _series(settlement.redispatch or settlement.day_ahead).items():
                 days[name].append(values)
         self._network, self._results, self._assets = network, results, walk.assets
         self._mw = {name: np.vstack(values) for name, values in days.items()}
@@ -148,9 +162,45 @@ class _Writer:
             size, x = rating[own], x_pu[own] * (rating[own] if kind == "Transformer" else 1.0)
             values = ends(own) | more | {"s_max_pu": most[:, own] / size}
             self._add(kind, x=x, s_nom=size, s_nom_opt=size, active=~out.all(axis=0)[own], **values)
-        own = np.arange(count, len(grid.branches))
+        own = np.setdiff1d(np.arange(count, len(grid.branches)), grid.real_links)
         values = ends(own) | _ranged(rating[own], least[:, own], most[:, own])
         self._add("Link", carrier="DC", **values)
+        if len(own := grid.real_links):
+            self._real_links(rating[own], least[:, own], most[:, own])
+
+    def _real_links(self, size_mw: Floats, least_mw: Floats, most_mw: Floats) -> None:
+        """PyPSA's links lose energy one way only, so each way is a link of its own."""
+        links = [link for link in self._results.case.grid.links if not link.is_ideal]
+        names, starts, ends = (
+            np.array([getattr(link, key) for link in links])
+            for key in ("name", "from_bus", "to_bus")
+        )
+        efficiency, cost = np.array([(link.efficiency, link.cost_usd_mwh) for link in links]).T
+        for way, way_names, bus0, bus1, low_mw, high_mw in (
+            ("forward", names, starts, ends, least_mw.clip(0.0), most_mw),
+            (
+                "back",
+                np.char.add(names, " reversed"),
+                ends,
+                starts,
+                0 * least_mw,
+                (-least_mw).clip(0.0),
+            ),
+        ):
+            own = high_mw.any(axis=0) | (way == "forward")
+            sent_mw = self._mw[way][:, own]
+            self._add(
+                "Link",
+                way_names[own].tolist(),
+                bus0=bus0[own],
+                bus1=bus1[own],
+                carrier="DC",
+                efficiency=efficiency[own],
+                marginal_cost=cost[own],
+                p0=sent_mw,
+                p1=-sent_mw * efficiency[own],
+                **_ranged(size_mw[own], low_mw[:, own], high_mw[:, own]),
+            )
 
     def _breaker(self, index: int, x_pu: float, out: Bools, ample_mw: float) -> str:
         """The first half of a line that is out for part of the run, and the bus at its middle.
@@ -209,6 +259,17 @@ class _Writer:
             p=mw["renewable"],
             **_ranged(size, 0 * mw["available"], mw["available"]),
         )
+        if bids := assets.demand_bids:
+            size = np.maximum(-mw["bid"].min(axis=0), 1e-9)
+            self._add(
+                "Generator",
+                [bid.name for bid in bids],
+                bus=[bid.bus for bid in bids],
+                carrier="demand",
+                marginal_cost=mw["bid_price"],
+                p=mw["bought"],
+                **_ranged(size, mw["bid"], 0 * mw["bid"]),
+            )
         slack = mw["slack"][:, used := np.flatnonzero(mw["slack"].any(axis=0))]
         buses = [assets.grid.buses[bus] for bus in used]
         self._add(
@@ -234,7 +295,8 @@ class _Writer:
             efficiency_store=stores.charge_efficiency,
             efficiency_dispatch=stores.discharge_efficiency,
             standing_loss=stores.standing_loss_h,
-            marginal_cost=stores.cost_usd_mwh * (1 + 1 / round_trip),
+            marginal_cost=stores.wear_usd((stores.charge_mw > 0) / round_trip, 1.0),
+            **({"inflow": mw["inflow"], "spill": mw["spill"]} if stores.spills.any() else {}),
             state_of_charge_initial=stores.initial_soc_mwh - stores.least_mwh,
             state_of_charge=mw["soc"] - stores.least_mwh,
             p=mw["discharge"] - mw["charge"],

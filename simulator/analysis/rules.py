@@ -1,17 +1,16 @@
 """How often the limits of users' rules bound, and at what price."""
 
 from markets.arrays import HOURS
-from markets.core.ledger import DAY_AHEAD, REAL_TIME
 from simulator.common.wording import Table, fixed, whole
 from simulator.results.reader import Results
-from simulator.results.schema import stage_table
+from simulator.results.schema import stage_table, stages_of
 
 _BINDING = 1e-6  # a lower price is the solver's noise
 
 
 def limits_table(results: Results) -> Table:
     """A row for each limit in each market."""
-    stages = [DAY_AHEAD, REAL_TIME] if results.config.market.real_time else [DAY_AHEAD]
+    stages = stages_of(results.config)
     rules, rows = results.manifest.get("rules", {}), []
     for stage in stages if rules else ():
         prices = results.table(stage_table(stage, "rules")).query("quantity == 'price'")

@@ -58,8 +58,12 @@ def _cost_rows(summary: dict[str, Any]) -> Iterator[tuple[str, float, str]]:
     shortfalls = [key for key in SHORTFALLS if summary[key] >= 0.5]
     for key in shortfalls:
         yield f"{SHORTFALLS[key]}, at its price", summary[key], "$"
-    if shortfalls:
+    if value_usd := summary["demand_bid_value_usd"]:
+        yield "Less the value of demand bids", value_usd, "$"
+    if shortfalls or value_usd:
         yield "System cost", summary["system_cost_usd"], "$ (production and shortfalls)"
+    if abs(summary["redispatch_cost_usd"]) >= 0.5:
+        yield "Redispatch cost", summary["redispatch_cost_usd"], "$ (counted above)"
 
 
 def _overview(results: Results) -> str:
@@ -92,6 +96,7 @@ def _overview(results: Results) -> str:
         ("Congestion rent", summary["congestion_rent_usd"], "$"),
         ("Congested hours", summary["congested_hours"], f"of {24 * summary['days']:,}"),
         ("Curtailed", summary["curtailed_mwh"], "MWh"),
+        *([("Spilled", summary["spilled_mwh"], "MWh")] if summary["spilled_mwh"] else []),
         ("Lost load", summary["lost_load_mwh"], "MWh"),
         *[("Reserve shortfall", summary["reserve_shortfall_mwh"], "MWh")] * reserves,
         *([("CO2", summary["co2_t"], "t")] if summary["co2_t"] else []),

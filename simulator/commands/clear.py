@@ -33,6 +33,8 @@ def command(
     print(f"Cost       {result['objective_usd']:,.2f} $/h")
     print(f"Load       {result['load_mw']:,.1f} MW")
     print(f"Prices     {min(prices):,.2f} to {max(prices):,.2f} $/MWh")
+    if by_zone := result.get("reserve_usd_mw"):
+        print(f"Reserves   {', '.join(f'{usd:,.2f}' for usd in by_zone)} $/MW, by zone")
     print(f"At limits  {shown or 'no line'}")
 
 
@@ -48,7 +50,11 @@ def _clear(path: Path, susceptance: Susceptance) -> dict[str, Any]:
     branches = [branch.name for branch in snapshot.grid.branches]
     at_limit = abs(snapshot.flow_range_mw - optimum.flow_mw[:, None]).min(axis=1) < 1e-6
     units = [unit.name for unit in snapshot.units]
-    return {
+    reserves: dict[str, Any] = {}
+    if optimum.reserve_mw is not None and optimum.reserve_usd_mw is not None:
+        reserves["reserve_mw"] = dict(zip(units, optimum.reserve_mw.tolist(), strict=True))
+        reserves["reserve_usd_mw"] = optimum.reserve_usd_mw.tolist()
+    return reserves | {
         "case": snapshot.name,
         "susceptance": susceptance,
         "status": "optimal",  # anything else raises

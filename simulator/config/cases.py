@@ -17,6 +17,7 @@ from markets.rts import wind_pattern, wind_shapes
 from markets.settings import MarketSettings
 from markets.system.alignment import aligned, with_actuals_read, with_wind_earlier
 from markets.system.assets import Assets
+from markets.system.bids import virtual_positions
 from markets.system.case import Case, Plant
 from markets.system.derating import NetworkCalendar
 from markets.system.faults import suggestion
@@ -28,6 +29,7 @@ from markets.validation import check_case
 from simulator.common.files import write_atomically
 from simulator.config import scaling
 from simulator.config.limits import check_market_size, check_tables
+from simulator.config.market_rules import check_market_rules, with_zones
 from simulator.config.price_cases import (
     check_price_case,
     price_calendar,
@@ -70,9 +72,10 @@ def build_case(config: Config, case: Case | None = None) -> Case:
         case = in_order_of_names(case)
     case = _with_storage(case, config.storage)
     case = _with_farms(case, config.wind.farms, stepped=rolling or bool(case.actuals))
-    case = _with_ownership(case, config.thermal.ownership)
+    case = with_zones(_with_ownership(case, config.thermal.ownership), config.network.zones)
     case = scaling.with_renewables(scaling.with_load(case, config.load), config.renewables)
     case = scaling.with_outages_following(scaling.with_fuel_prices(case, config.fuel_prices), given)
+    case = scaling.without_removed(case)
     if shift := config.wind.shift_days * HOURS:
         case = _changing_wind(case, lambda series: np.roll(series, -shift, axis=0))
         case = with_wind_earlier(case, shift)
@@ -98,6 +101,7 @@ def build_case(config: Config, case: Case | None = None) -> Case:
             "market.real_time = 'rolling' needs actual series, and the case has none: no "
             "wind_actual.csv, load_actual.csv or plant_output_actual.csv."
         )
+    check_market_rules(config, case)
     for plant in (*case.farms, *case.plants):
         if (
             not -config.market.surplus_usd_mwh
@@ -131,7 +135,7 @@ def with_market_of(config: Config, case: Case) -> Config:
 
 
 def calendar_of(config: Config, case: Case) -> MarketCalendar:
-    assets = Assets(case, config.connections)
+    assets = Assets(case, config.connections, virtual_positions(case.grid, config.virtual))
     outages = config.outages, config.forced_outages, config.seed
     bought = Procurement(case, config.reserves, config.market.design)
     prices = price_calendar(config, case, bought)
@@ -141,10 +145,18 @@ def calendar_of(config: Config, case: Case) -> MarketCalendar:
         assets,
         config.market,
         NetworkCalendar(case, config.network),
-        OperatingCalendar(case, assets, config.network, *outages, closed=closed),
+        OperatingCalendar(
+            case,
+            assets,
+            config.network,
+            *outages,
+            closed=closed,
+            real_time=bool(config.market.real_time),
+        ),
         bought,
         first_day=config.start_day,
         prices=prices,
+        records_gaps=bool(config.virtual) or config.wind.offer == "hedged",
     )
 
 
@@ -228,7 +240,7 @@ def _with_storage(case: Case, settings: StorageSettings) -> Case:
             )
         in_mw, out_mw = changes.pop("charge_mw", None), changes.get("power_mw")
         devices[name] = replace(old, **changes)
-        if in_mw:
+        if in_mw is not None:
             devices[name] = devices[name].rated(in_mw, out_mw)
         if asked.remove:
             del devices[name]

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from markets.system.actuals import opened
-from markets.system.case import Case, Generator
+from markets.system.case import Case, Generator, Reserve
 
 NEWER = "case."  # begins the name of each hash that format 1 did not have
 _SERIES = "load_mw plant_mw wind_mw wind_actual_mw wind_outlook_mw"
@@ -30,6 +30,10 @@ _FORMAT_1 = {  # frozen: never add to it
     "discharge_efficiency cost_usd_mwh",
     "Plant": "name bus owner capacity_mw kind",
 }
+_SINCE_FORMAT_2 = (
+    *("inflow", "charge_targets", "unit_minimums", "reserve_offers"),
+    *("demand_bids", "demand_bid_mw", "demand_bid_prices"),
+)
 
 
 def fingerprints(case: Case) -> dict[str, str]:
@@ -65,9 +69,10 @@ def as_in_format_1(value: Any) -> Any:
     return type(value)(**{n: as_in_format_1(getattr(value, n)) for n in names}) if names else value
 
 
-def as_in_format_2(case: Case) -> Case:
+def as_in_format_2(case: Case, stored: Case | None = None) -> Case:
     """Without what the readers have found only since: who may offer a reserve and when, its
-    actual requirement, and a unit's notice and its ramps at a start and a stop."""
+    actual requirement, a unit's notice and its ramps at a start and a stop, zones, links' losses,
+    inflow, targets, must-run series and bids."""
 
     def plain(unit: Generator) -> Generator:
         if (data := unit.commitment) is None:
@@ -75,10 +80,24 @@ def as_in_format_2(case: Case) -> Case:
         data = replace(data, startup_ramp_mw=None, shutdown_ramp_mw=None, notice_h=None)
         return replace(unit, commitment=data)
 
+    def earlier(product: Reserve) -> Reserve:
+        units = product.units and tuple(name for name in product.units if name in generators)
+        return replace(
+            product, units=units, storage=True, real_time=True, within=None, offline=False
+        )
+
+    generators = {unit.name for unit in case.generators}
+    links = tuple(replace(link, efficiency=1.0, cost_usd_mwh=0.0) for link in case.grid.links)
+    # MATPOWER's reserves, which all come with offers, were not read at all.
+    reserves = () if stored and not stored.reserves and case.reserve_offers else case.reserves
     return replace(
         case,
+        **{name: getattr(Case, name) for name in _SINCE_FORMAT_2},
+        zones={},
+        storage=tuple(replace(device, drawing_usd_mwh=0.0) for device in case.storage),
+        grid=replace(case.grid, links=links),
         generators=tuple(map(plain, case.generators)),
-        reserves=tuple(replace(each, storage=True, real_time=True) for each in case.reserves),
+        reserves=tuple(map(earlier, reserves)),
         actuals=tuple(each for each in opened(case.actuals) if each.series != "reserve"),
     )
 

@@ -119,3 +119,18 @@ def with_outages_following(case: Case, before: Case) -> Case:
         values = limits.values[:, kept] * [scale[name] for name in names]
         limits = Schedule(names, limits.from_h, values) if names else None
     return replace(case, outages=outages, unit_limits=limits)
+
+
+def without_removed(case: Case) -> Case:
+    """A removed unit takes its inflow, its targets and its offers of reserve with it."""
+    names, inflow = {unit.name for unit in case.units}, case.inflow
+    if inflow:
+        kept = [name in names for name in inflow.names]
+        fed = tuple(name for name in inflow.names if name in names)
+        inflow = Schedule(fed, inflow.from_h, inflow.values[:, kept]) if fed else None
+    return replace(
+        case,
+        inflow=inflow,
+        charge_targets=tuple(each for each in case.charge_targets if each.storage in names),
+        reserve_offers=tuple(each for each in case.reserve_offers if each.unit in names),
+    )

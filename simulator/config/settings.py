@@ -34,6 +34,7 @@ from markets.settings import (
     OutageSettings,
     Settings,
 )
+from markets.system.bids import VirtualSettings
 from markets.system.numbers import declared, defaults
 from markets.system.prices import PriceSettings
 from markets.system.procurement import ReserveSettings
@@ -73,7 +74,7 @@ class DeviceSettings(_settings_of(Storage), _Placed, coerce_numbers_to_str=True)
     power_mw: float | None = Field(None, gt=0, description="Rating.")
     energy_mwh: float | None = Field(None, gt=0, description="Capacity.")
     initial_soc_mwh: float | None = Field(None, ge=0, description="Default: as full as before.")
-    charge_mw: float | None = Field(None, gt=0, description="Charging rating. Default: power_mw.")
+    charge_mw: float | None = Field(None, ge=0, description="Charging rating. Default: power_mw.")
 
 
 def _a_class(name: str) -> str:
@@ -126,6 +127,9 @@ class WindAndFarmSettings(WindSettings):
     keep: int = Field(
         10, ge=1, le=MAX_KEPT_SCENARIOS, description="Scenarios left after reduction."
     )
+    offer: Literal["forecast", "hedged"] = Field(
+        "forecast", description="A day ahead. hedged: a quantile, chosen from past prices."
+    )
     farms: dict[str, FarmSettings] = Field({}, description="Add, move or resize a wind farm.")
 
 
@@ -173,6 +177,7 @@ class Config(Settings):
         {}, description="Scale or price a kind, such as solar, or one farm or plant."
     )
     connections: dict[str, ConnectionSettings] = Field({}, description="Shared by several units.")
+    virtual: dict[str, VirtualSettings] = Field({}, description="Traders between the two markets.")
     rules: dict[str, RuleSettings] = Field({}, description="Market rules of your own.")
     storage: StorageSettings = Field(StorageSettings(), description="Storage owners.")
     thermal: ThermalSettings = Field(ThermalSettings(), description="Thermal owners.")

@@ -30,6 +30,7 @@ _EXAMPLES = {
     "outages": '[[outages]]\nunit = "g22"\nfactor = 0\ndays = [100, 113]',
     "renewables": "[renewables.solar]\nscale = 2\ncost_usd_mwh = -5",
     "connections": '[connections.NAME]\nunits = ["w1", "es1"]\nlimit_mw = 300',
+    "virtual": '[virtual.NAME]\nbuses = ["13", "18"]\nlimit_mw = 300',
     "rules": '[rules.NAME]\nuse = "emission_cap.py:EmissionCap"\noptions.t_h = 900',
     "storage.devices": '[storage.devices.NAME]\nbus = "14"\npower_mw = 50\nenergy_mwh = 200',
     "storage.owners": '[storage.owners.NAME]\nstrategy = "daily"',

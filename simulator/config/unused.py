@@ -62,6 +62,9 @@ def unused_settings(config: Config, case: Case, days: range) -> Iterator[tuple[s
         yield "market.carbon_usd_t", "no generator of the case has a co2_t_mwh"
     if config.forced_outages.scale != 1 and not config.forced_outages.enabled:
         yield "forced_outages.scale", "forced_outages.enabled is false"
+    for key in ("zones", "transfer_share") if config.market.pricing == "nodal" else ():
+        if key in config.network.model_dump(exclude_defaults=True):
+            yield f"network.{key}", "market.pricing is not 'zonal'"
     if config.network.contingencies == "none" and config.network.emergency_scale != 1:
         yield "network.emergency_scale", "network.contingencies is 'none'"
     elif config.network.contingencies != "none" and not config.network.enabled:
@@ -101,6 +104,8 @@ def market_notes(config: Config, case: Case) -> Iterator[str]:
             yield "market.design is 'dissertation', so the case's reserves are not bought."
         if not config.forced_outages.enabled and any(u.forced_outage_rate for u in case.generators):
             yield "No unit fails at its forced_outage_rate until forced_outages.enabled is true."
+    if market.pricing == "zonal" and len(set(case.zones.values())) < 2:
+        yield "The case has no zones, so all buses are one. network.zones gives it some."
     if market.real_time == "rolling" and not (case.has_actuals or case.prices):
         yield (
             "The case has no actual series, so real time has no forecast error. Its prices still "

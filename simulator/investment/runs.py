@@ -15,6 +15,7 @@ from simulator.config.settings import Config
 from simulator.investment.joined import Joined
 from simulator.results.migrations import MIGRATIONS, with_defaults_of
 from simulator.results.reader import Results, load_results, stored_config
+from simulator.results.schema import final_table
 from simulator.sweeps.folder import SweepFolder, first_format_in
 from simulator.sweeps.grid import Dotted, check_points, run_key
 from simulator.sweeps.job import Outcome
@@ -125,5 +126,5 @@ def _profit_usd(ledger: pd.DataFrame, kind: str | None = None) -> pd.Series:
 
 
 def _discharged_mwh(run: Joined, name: str) -> pd.Series:
-    steps = run.table("real_time_storage" if run.config.market.real_time else "storage")
+    steps = run.table(final_table(run.config, "storage"))
     return HOURS * steps[steps["storage"] == name].groupby("day")["discharge_mw"].mean()

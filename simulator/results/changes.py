@@ -3,11 +3,14 @@
 import re
 import warnings
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from markets.errors import InputError
-from markets.readers import BUILT_IN
+from markets.readers import BUILT_IN, load_case
+from markets.readers.loader import is_pypsas
+from markets.readers.paths import user_path
 from markets.system.alignment import with_actuals_read
 from markets.system.case import Case
 from simulator.config.cases import read_case
@@ -17,6 +20,7 @@ from simulator.config.settings import Config
 from simulator.config.unused import without_unread_options
 from simulator.results.migrations import with_defaults_of
 from simulator.results.reader import (
+    CASE,
     CHECKPOINT,
     MANIFEST,
     first_format,
@@ -40,7 +44,10 @@ def as_begun(config: Config, case: Case | None, *folders: Path) -> tuple[Config,
         return config, case
     case = case or read_case(config)
     case = with_actuals_read(case, needed=config.market.real_time == "rolling")
-    then = as_in_format_1(case) if version == 1 else as_in_format_2(case)
+    stored = load_case(begun[0] / CASE)
+    if config.case not in BUILT_IN and is_pypsas(user_path(config.case)):
+        case = _half_full_if_so(case, stored)
+    then = as_in_format_1(case) if version == 1 else as_in_format_2(case, stored)
     before = fingerprints(then)
     newer = [k.removeprefix(NEWER) for k, now in fingerprints(case).items() if now != before.get(k)]
     if newer and config.case not in BUILT_IN:
@@ -49,6 +56,18 @@ def as_begun(config: Config, case: Case | None, *folders: Path) -> tuple[Config,
             stacklevel=3,
         )
     return without_unread_options(config) if version == 1 else config, then
+
+
+def _half_full_if_so(case: Case, stored: Case) -> Case:
+    """A PyPSA network's cyclic storage used to start half full."""
+    halves = {
+        d.name for d in stored.storage if d.initial_soc_mwh == (d.min_soc_mwh + d.energy_mwh) / 2
+    }
+    devices = (
+        replace(d, initial_soc_mwh=(d.min_soc_mwh + d.energy_mwh) / 2) if d.name in halves else d
+        for d in case.storage
+    )
+    return replace(case, storage=tuple(devices))
 
 
 def allowed_changes(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from markets.arrays import HOURS
 from simulator.results.reader import Results
+from simulator.results.schema import final_table
 
 _NOISE_MWH = 1e-3
 
@@ -14,7 +15,7 @@ class ResultWarning(UserWarning):
 
 def concerns(results: Results) -> Iterator[str]:
     summary, config, rows = results.summary, results.config, results.table
-    unserved = "real_time_unserved" if config.market.real_time else "unserved"
+    unserved = final_table(config, "unserved")
     if summary["lost_load_mwh"] > _NOISE_MWH:
         yield (
             f"{summary['lost_load_mwh']:,.1f} MWh of load was lost, priced at "
@@ -39,8 +40,8 @@ def concerns(results: Results) -> Iterator[str]:
         yield f"Storage never moved: {_why_idle(results)}."
 
     events, plans, rivalry = rows("events"), rows("plans"), rows("rivalry")
-    solves = rows("commitment_solves")
-    limits = "real_time_rules" if config.market.real_time else "rules"
+    solves, links = rows("commitment_solves"), rows(final_table(config, "link_losses"))
+    limits = final_table(config, "rules")
     for found, what, table in (
         (
             events[events["kind"].str.endswith("_limit")],
@@ -63,6 +64,11 @@ def concerns(results: Results) -> Iterator[str]:
             "rivalry",
         ),
         (
+            links.query("forward_mw > 1e-4 and back_mw > 1e-4 and loss_mw > 1e-4"),
+            "a link ran both ways at once, to waste energy at a negative price",
+            final_table(config, "link_losses"),
+        ),
+        (
             rows(limits).query("quantity == 'excess' and value > 1e-4"),
             "no dispatch could keep to the limit of a rule",
             limits,
@@ -79,7 +85,7 @@ def _why_idle(results: Results) -> str:
     if revenue["usd"][revenue["unit"].isin(names)].any():
         return "it earned its revenue from reserves, or by buying back its day-ahead awards"
     if not any(device.charge_share for device in devices):
-        return "it cannot charge, and the built-in strategies put back all that they sell"
+        return "it cannot charge, and is to end with the charge with which it began"
     if not any(device.discharge_share for device in devices):
         return "it cannot discharge"
     out = results.table("outages").query("available_mw == 0")["unit"].isin(names).sum()

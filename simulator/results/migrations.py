@@ -117,6 +117,9 @@ def _cost_if_none(quantity: str, row: Mapping[str, Any]) -> Any:
     return np.where(row[quantity] == 0, 0.0, np.nan)[()]
 
 
+# Settings that formats 1 and 2 lacked, at the values that say how their runs behaved.
+NEWER_SETTINGS = {"market.long_storage": "daily", "forced_outages.surprise": False}
+
 # By the version that each starts from.
 MIGRATIONS = {
     1: Migration(
@@ -158,12 +161,20 @@ MIGRATIONS = {
                 + row["reserve_shortfall_cost_usd"]
             ),
             "rest_of_market_cost_usd": 0.0,
+            "link_cost_usd": 0.0,
+            "redispatch_cost_usd": 0.0,
+            "spilled_mwh": 0.0,
+            "demand_bid_mwh": 0.0,
+            "demand_bid_value_usd": 0.0,
+            "demand_bid_profit_usd": 0.0,
+            "virtual_profit_usd": 0.0,
         },
         state={},
         defaults={
             "storage.inventory_usd_mwh": 20.0,
             "case_order": "rows",
             "market.design": "dissertation",
+            **NEWER_SETTINGS,
         },
     ),
 }

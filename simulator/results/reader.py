@@ -18,9 +18,10 @@ from markets.system.case import Case
 from markets.system.faults import suggestion
 from simulator.common.files import json_digest, read_json
 from simulator.common.wording import Table, as_html, fixed
+from simulator.config.dotted import assign, flatten
 from simulator.config.fingerprints import NEWER, fingerprints
 from simulator.config.settings import Config
-from simulator.results.migrations import upgrade_summary
+from simulator.results.migrations import NEWER_SETTINGS, upgrade_summary
 from simulator.results.parts import StoredTables, days_in
 from simulator.results.replay import Replay
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS, tables_of
@@ -83,7 +84,8 @@ def stored_config(manifest: dict[str, Any]) -> Config:
     """Of a run or a sweep's point. Format 1 names no design: it had only the dissertation's."""
     stored = manifest["config"]
     market = {"design": "dissertation"} | stored.get("market", {})
-    return Config(**stored | {"market": market})
+    lacking = NEWER_SETTINGS.keys() - flatten(stored).keys()
+    return Config(**assign(stored | {"market": market}, {k: NEWER_SETTINGS[k] for k in lacking}))
 
 
 class Results:

@@ -16,14 +16,16 @@ from agents.information.observation import USERS_PLAN
 from markets.arrays import HOURS, Bools, Floats, Ints
 from markets.core.clearing import Clearing
 from markets.core.component import Component
-from markets.core.ledger import DAY_AHEAD, REAL_TIME
+from markets.core.ledger import REDISPATCH
 from markets.core.market import Market
 from markets.core.settlement import Settlement
 from markets.core.state import MarketState
 from markets.core.units import hours_after, initial_hours
 from markets.errors import InputError
 from markets.operation.market_calendar import MarketCalendar
+from markets.operation.reliability import physical
 from markets.system.case import Case
+from markets.system.conditions import Conditions
 from markets.system.rainflow_count import Turns, count_on, first_turns
 from scenarios import ScenarioSet
 from simulator.config.cases import calendar_of
@@ -36,9 +38,10 @@ from simulator.results.order_tables import (
     read_stage_orders,
     with_plant_offers,
 )
+from simulator.results.posted_tables import with_posted, with_reliability
 from simulator.results.quantity_tables import read_quantities
 from simulator.results.rows import Labels, arrays, places
-from simulator.results.schema import stage_table
+from simulator.results.schema import stage_table, stages_of
 
 
 class Replay:
@@ -57,7 +60,7 @@ class Replay:
         self.assets = assets = self._calendar.assets
         self._initial = MarketState.initial(assets, self._calendar.components)
         self._counted = config.start_day, first_turns(assets.stores)
-        self._final = REAL_TIME if config.market.real_time else DAY_AHEAD
+        self._final = stages_of(config)[-1]
         self._rolling = config.market.real_time == "rolling"
         self._per_hour = 60 // config.real_time.step_minutes if self._rolling else 1
         self._committed = config.market.commitment != "none"
@@ -70,12 +73,15 @@ class Replay:
         market = self._market(day)
         if self._committed:
             market = replace(market, on=self._on(self._rows("commitment", day), market))
-        ahead = self._clearing(with_plant_offers(market, self._rows("plant_offers", day)), day)
-        if not self._config.market.real_time:
-            return Settlement(ahead)
-        if self._committed:
-            market = replace(market, on=np.vstack([market.morning.hours_on > 0, self._ran(day)]))
-        return Settlement(ahead, self._clearing(self._actual(market, ahead, day), day))
+        if self._calendar.zonal or self.assets.virtuals:
+            market = with_reliability(market, self._rows("reliability_commitment", day))
+        stages = [self._clearing(with_plant_offers(market, self._rows("plant_offers", day)), day)]
+        if self._calendar.zonal:
+            nodal = physical(stages[0], self._calendar.networks.on(day))
+            stages.append(self._clearing(replace(nodal, stage=REDISPATCH), day))
+        if self._config.market.real_time:
+            stages.append(self._clearing(self._actual(stages[-1], day), day))
+        return Settlement(*stages)
 
     def tomorrow(self, day: int) -> Market:
         """The next day's market, as it was known on this day."""
@@ -102,10 +108,10 @@ class Replay:
         self._counted = day, turns
         return turns
 
-    def _actual(self, market: Market, ahead: Clearing, day: int) -> Market:
-        calendar, minutes = self._calendar_on(day), 60 // self._per_hour
-        if market.node_prices:
-            market = ahead.market_after
+    def _actual(self, ahead: Clearing, day: int) -> Market:
+        calendar, minutes, market = self._calendar_on(day), 60 // self._per_hour, ahead.market_after
+        if self._committed:
+            market = replace(market, on=np.vstack([market.morning.hours_on > 0, self._ran(day)]))
         if not self._rolling:
             return calendar.actual(market, None)
         opening_mw = np.vstack([calendar.opening_mw(ahead, minutes), self._output_mw(day)[:-1]])
@@ -126,6 +132,8 @@ class Replay:
             for about in ("today", "tomorrow")
         )
         market = self._market(day)
+        if self._config.wind.offer == "hedged":
+            market = with_plant_offers(market, self._rows("plant_offers", day))
         today = replace(today, reserve=read_reserve_offers(own("believed_reserve_offers"), market))
         offers = read_offers(own("beliefs"), own("believed_hourly_offers"), self._generators)
         on = self._on(own("believed_commitment"), market) if self._committed else None
@@ -133,7 +141,9 @@ class Replay:
         dispatched = places(own("believed_dispatch"), "storage", self._devices)
         beliefs = Beliefs(
             posted=replace(market, orders=today).offering(offers),
-            next_day=NextDay.hiding_wind(self.tomorrow(day), lambda: self._scenarios(day)),
+            next_day=NextDay.hiding_wind(
+                self.tomorrow(day), lambda: self._scenarios(day)
+            ).with_long_storage(market.midnight),
             orders_tomorrow=tomorrow,
             devices=self.assets.devices_of(owner),
             soc_mwh=market.morning.soc_mwh,
@@ -147,6 +157,7 @@ class Replay:
     def _market(self, day: int) -> Market:
         daily, hourly = self._rows("offers", day), self._rows("hourly_offers", day)
         market = self._calendar_on(day).market(day).starting_from(self._morning(day))
+        market = with_posted(market, lambda name: self._rows(name, day))
         return market.offering(read_offers(daily, hourly, self._generators))
 
     def _morning(self, day: int) -> MarketState:
@@ -192,7 +203,14 @@ class Replay:
         steps = HOURS * self._per_hour
         (since,) = arrays(rows, {"unit": self._generators}, "on", steps=steps)
         by_hour = since.reshape(HOURS, self._per_hour, -1)
-        return np.asarray(by_hour.cumsum(axis=1).reshape(steps, -1) > 0)
+        on: Bools = by_hour.cumsum(axis=1).reshape(steps, -1) > 0
+        trip_h = self._calendar.operation.as_it_turns_out(Conditions(), day).trip_h
+        if trip_h is not None:  # a row counts for its hour only until the unit fails
+            ends_h = day * HOURS + np.arange(1, steps + 1)[:, None] / self._per_hour
+            on &= (trip_h >= ends_h) | ~(
+                self.assets.fleet.switches | (self.assets.fleet.pmin_mw > 0)
+            )
+        return on
 
     def _hours_on(self, day: int) -> Ints:
         """Before this day, counted as far back as any unit's rules reach."""

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 import pyarrow as pa
 
-from markets.core.ledger import DAY_AHEAD
+from markets.core.ledger import DAY_AHEAD, REAL_TIME, REDISPATCH
 from simulator.config.settings import Config
 from simulator.summary import DAILY
 
@@ -29,6 +29,8 @@ STAGE_TABLES = {
     "reserve_limits": "hour limit unit shadow_usd",
     "commitment": "hour unit on cost_usd",
     "rest_of_market": "hour product mw observed_usd",
+    "inflows": "hour storage inflow_mw spill_mw",
+    "link_losses": "hour line forward_mw back_mw loss_mw",
     "rules": "hour rule quantity name value",
     "foreseen": "hour unit shadow_usd_mwh",
 }
@@ -38,6 +40,15 @@ _COLUMNS = {
         f"real_time_{name}": f"{columns} minute" if "hour" in columns else columns
         for name, columns in STAGE_TABLES.items()
     },
+    **{
+        f"redispatch_{name}": columns
+        for name, columns in STAGE_TABLES.items()
+        if name not in ("foreseen", "rest_of_market")
+    },
+    "reliability_commitment": "hour unit",
+    "virtual_bids": "hour unit mw price_usd_mwh",
+    "midnight": "storage target_mwh short_usd_mwh beyond_usd_mwh",
+    "long_plan": "hour storage tomorrow_mw",
     "payments": "stage account kind category product usd",
     "revenue": "unit source usd",
     "offers": "unit multiplier",
@@ -66,6 +77,9 @@ _COLUMNS = {
 # A run has a table if it meets the condition of every pattern that the table's name fits.
 _ONLY_WITH: dict[str, Callable[[Config], object]] = {
     "real_time_*": lambda config: config.market.real_time,
+    "redispatch_*": lambda config: config.market.pricing == "zonal",
+    "reliability_commitment": lambda config: config.market.pricing == "zonal" or config.virtual,
+    "virtual_bids": lambda config: config.virtual,
     "*reserve_*": lambda config: config.reserves or config.market.design != "dissertation",
 }
 _TYPES = {
@@ -87,6 +101,16 @@ SCHEMAS = {
 
 def stage_table(stage: str, name: str) -> str:
     return name if stage == DAY_AHEAD else f"{stage}_{name}"
+
+
+def stages_of(config: Config) -> list[str]:
+    """Those that settle, of which the last is what physically happened."""
+    later = {REDISPATCH: config.market.pricing == "zonal", REAL_TIME: config.market.real_time}
+    return [DAY_AHEAD, *(stage for stage, runs in later.items() if runs)]
+
+
+def final_table(config: Config, name: str) -> str:
+    return stage_table(stages_of(config)[-1], name)
 
 
 def tables_of(config: Config) -> list[str]:

@@ -13,7 +13,7 @@ from markets.components.commitment import commitment_costs_usd
 from markets.components.warranty import Warranty
 from markets.components.wear import life_used
 from markets.core.clearing import Clearing
-from markets.core.ledger import DAY_AHEAD, ENERGY
+from markets.core.ledger import ENERGY, REAL_TIME
 from markets.core.market import Market
 from markets.core.offers import daily_mean
 from markets.core.settlement import Settlement
@@ -26,6 +26,7 @@ from simulator.results.order_tables import (
     order_rows,
     reserve_offer_columns,
 )
+from simulator.results.posted_tables import posted_rows
 from simulator.results.quantity_tables import quantity_rows
 from simulator.results.rows import Rows, every_step, picked, tiled
 from simulator.results.schema import NO_UNIT, SCHEMAS, stage_table
@@ -88,6 +89,7 @@ def market_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[R
     for cleared in settlement.clearings:
         yield from _stage_rows(cleared, market)
     yield from offer_rows(market)
+    yield from posted_rows(market)
     if market.conditions.left_mw is not None:
         hour, unit = np.nonzero(np.isfinite(market.left_mw))
         yield "outages", [hour, picked(assets.unit_names, unit), market.left_mw[hour, unit]]
@@ -105,8 +107,8 @@ def _stage_rows(cleared: Clearing, ahead: Market) -> Iterator[Rows]:
         yield name, columns
     if market.on is not None:
         by_step = market.on[1:].reshape(HOURS, per_hour, -1)
-        values = [by_step[:, -1], np.add(*commitment_costs_usd(ahead, market))]
-        if market.stage != DAY_AHEAD:  # with the minute from which each unit was on
+        values = [by_step.max(axis=1), np.add(*commitment_costs_usd(ahead, market))]
+        if market.stage == REAL_TIME:  # with the minute from which each unit was on
             values.append(by_step.argmax(axis=1) * 60 // per_hour)
         columns = every_step([market.assets.generator_names], *values)
         yield stage_table(market.stage, "commitment"), columns

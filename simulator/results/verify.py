@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from markets.analysis.audit import audit
-from markets.core.ledger import REAL_TIME
+from markets.core.ledger import REAL_TIME, REDISPATCH
 from markets.errors import AuditError, InputError
 from markets.readers.paths import user_path
 from simulator.results.benchmarks import Benchmarks
@@ -75,7 +75,7 @@ def _recheck(results: Results) -> Iterator[str]:
         # What a migration filled in need not follow from the rest.
         version = first_format(results.manifest, day)
         for name in results.tables:  # a component gives no piece where it has no row
-            if name.removeprefix(f"{REAL_TIME}_") in STAGE_TABLES:
+            if name.removeprefix(f"{REAL_TIME}_").removeprefix(f"{REDISPATCH}_") in STAGE_TABLES:
                 pieces.setdefault(name, [])
         for name, rows in pieces.items():
             known = stored_columns(name, version, valued)

@@ -137,7 +137,8 @@ def _finite_bounds(market: Market, position: Position) -> tuple[Floats, Floats, 
     reach = np.zeros_like(upper) + 10 * (spare + np.abs(market.load_mw).sum(axis=1, keepdims=True))
     reach[lp.at.columns("surplus")] = spare
     if market.reserves:
-        reach[lp.at.columns("shortfall")] = market.requirement_mw + 1.0
+        steps = 1 + market.reserves.curve_share.shape[1]
+        reach[lp.at.columns("shortfall")] = market.requirement_mw.repeat(steps, axis=1) + 1.0
     lower, upper = np.where(np.isinf(lower), -reach, lower), np.where(np.isinf(upper), reach, upper)
     return lower.ravel(), upper.ravel(), closed
 

@@ -12,7 +12,7 @@ from agents.bidding.fast.response import Candidate, PriceResponse
 from agents.bidding.fast.search import Search
 from agents.bidding.problem import BiddingProblem, Plan, best_of
 from markets.arrays import Floats
-from markets.errors import SolveError
+from markets.errors import InputError, SolveError
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,12 @@ def prove(problem: BiddingProblem, settings: ExactSettings, start: Plan | None =
     """
     from agents.bidding.exact.bilevel import Bilevel  # Pyomo is slow to import
 
+    long_storage = problem.today.planned | problem.today.assets.stores.spills
+    if long_storage[problem.devices].any():
+        raise InputError(
+            "The exact engine cannot bid a reservoir, or storage that has a value at midnight. Use "
+            "the fast engine or, without inflow, set market.long_storage = 'daily'."
+        )
     scorer, shared = _Scorer(problem), settings.shares_bids(problem)
     if start is not None and shared:
         start = best_of([scorer.sharing(start, mw) for mw in start.tomorrow_mw])

@@ -29,6 +29,8 @@ def holding(ahead: Clearing) -> Orders:
 
 def with_hindsight(ahead: Clearing, hours_on: Ints, actual: Market) -> Auction:
     market = replace(actual, orders=holding(ahead), wear_priced=None)
+    if market.on is not None:
+        market = replace(market, on=np.vstack([market.on[0], market.on[1:] & ~market.out]))
     limits = ChargeLimits.untracked(ahead.limits.morning_mwh)
     auction = Auction(market, limits)
     if market.on is None:

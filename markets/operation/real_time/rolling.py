@@ -40,9 +40,8 @@ class Present(NamedTuple):
     def of(cls, actual: Market, step: int) -> "Present":
         reserve_mw = None if actual.reserve_mw is None else actual.reserve_mw[step]
         usd_mwh = actual.node_prices.usd_mwh[step] if actual.node_prices else None
-        return cls(
-            actual.load_mw[step], actual.available_mw[step], reserve_mw, actual.conditions, usd_mwh
-        )
+        conditions = actual.conditions.known_at(actual.start_h + (step + 1) * actual.step_h)
+        return cls(actual.load_mw[step], actual.available_mw[step], reserve_mw, conditions, usd_mwh)
 
 
 class RollingMarket:
@@ -119,6 +118,10 @@ class RollingMarket:
     def clear(self, market: Market, sent: Submissions) -> Clearing:
         """The result of the steps that it dispatches, which may be fewer than the window's."""
         market, limits = self._with_orders(market, sent)
+        if self.schedule and market.tripped.any():
+            self.schedule.fail(
+                np.flatnonzero(market.tripped[0] & market.out[0]), len(self._cleared)
+            )
         if market.steps > self._dispatch_steps:
             auction = self._clear_first_steps(market, limits)
         else:

@@ -23,7 +23,8 @@ class RealTimeCommitment:
         self._hours_on, self._units = hours_on, units_of(ahead, hours_on)
         self.on = ahead.on.copy()  # (1 + 24, generators), from yesterday's last hour
         self._per_hour, self._missed = per_hour, np.zeros(self.on.shape, dtype=np.intp)
-        self._whole = ~ahead.out.any(axis=0)  # a unit with an outage today keeps to its schedule
+        # A unit with an outage today keeps to its schedule.
+        self._whole: Bools = np.asarray(~ahead.out.any(axis=0))
         self._ahead, self._firm = ahead.on, ahead.on.copy()
         self._up_h, self._down_h = (
             np.ceil(each(self._units, f"data.min_{way}_h")).astype(np.intp)
@@ -31,11 +32,26 @@ class RealTimeCommitment:
         )
         self._notice_h = np.ceil(each(self._units, "data.needed_notice_h"))
         self._out = ahead.out
+        self._failed = np.zeros(self.on.shape, dtype=bool)  # from the hour in which a unit fails
+        self._last_steps: dict[int, range] = {}  # by failed unit: those that it ran in that hour
+
+    def fail(self, units: Ints, step: int) -> None:
+        """These units are off from this step until midnight."""
+        hour = step // self._per_hour
+        for unit in set(units.tolist()) - self._last_steps.keys():
+            first = hour * self._per_hour + self._missed[1 + hour, unit]
+            self._last_steps[unit] = range(first, step if self.on[1 + hour, unit] else first)
+            self._failed[1 + hour :, unit], self._whole[unit] = True, False
+            self._ahead, self._out = self._ahead & ~self._failed, self._out | self._failed[1:]
+            self._mend()
 
     def by_step(self, step: int, steps: int) -> Bools:
         """(1 + steps, generators), from the step before."""
         hour, within = np.divmod(np.arange(step - 1, step + steps), self._per_hour)
-        return np.asarray(self.on[1 + hour] & (within[:, None] >= self._missed[1 + hour]))
+        on: Bools = self.on[1 + hour] & (within[:, None] >= self._missed[1 + hour])
+        for unit, ran in self._last_steps.items():
+            on[:, unit] |= np.isin(hour * self._per_hour + within, ran)
+        return on
 
     def by_hour(self, step: int, hours: int) -> Bools:
         """(1 + hours, generators): the step before, and then this step's hour and those after."""
@@ -83,7 +99,7 @@ class RealTimeCommitment:
         planned, startable = self.on[1 + hour : 1 + hour + market.steps], self._startable(step)
         before, through = (hours_after(self.on[1 : end + hour], self._hours_on) for end in (1, 2))
         hours_on = np.where(startable | (within == 0), before, through)
-        found = dive(replace(market, on=None), limits, hours_on, planned, planned | startable).on
+        found = self._dive(market, limits, hours_on, planned, planned | startable)
         for unit in np.flatnonzero(found[1] & startable):
             # A broken hour does not count towards its minimum up-time.
             hours = max(self._up_h[unit] + (within > 0), 1)
@@ -95,12 +111,20 @@ class RealTimeCommitment:
         """Commit again over an hourly window that starts at this hour."""
         span, before = slice(1 + hour, 1 + hour + market.steps), self.on[1 : 1 + hour]
         hours_on, may = hours_after(before, self._hours_on), self._may(hour, market.steps)
-        found = dive(replace(market, on=None), limits, hours_on, self._firm[span], may).on
+        found = self._dive(market, limits, hours_on, self._firm[span], may)
         self.on = self._firm.copy()
         self.on[span] = found[1:]
         due = np.arange(market.steps)[:, None] == self._notice_h
         self._firm[span] |= found[1:] & ~found[:-1] & due
         self._mend()
+
+    def _dive(
+        self, market: Market, limits: ChargeLimits, hours_on: Ints, must: Bools, may: Bools
+    ) -> Bools:
+        """A unit that has failed counts as off already."""
+        failed = self._failed[-1]
+        market = replace(market, on=None, initial_mw=np.where(failed, 0.0, market.initial_mw))
+        return dive(market, limits, np.where(failed, -1, hours_on), must, may).on
 
     def begin(self, hour: int) -> None:
         """What runs in this hour can no longer change."""
@@ -152,6 +176,7 @@ class RealTimeCommitment:
                             own[row : row + self._up_h[unit]] = True
                     elif own[row - 1] and not own[row]:
                         stopped = row
+            on &= ~self._failed
 
 
 def _way_down_mw(market: Market) -> tuple[Floats, Floats]:
@@ -172,8 +197,11 @@ def _would_profit(cleared: Clearing, may: Bools | Floats) -> Bools:
     least = fleet.blocks_at(np.minimum(fleet.pmin_mw, most))
     gain = (margin * np.where(margin > 0, blocks, least)) @ fleet.membership
     if products := market.reserves:
-        worth = np.maximum(cleared.reserve_usd_mw - products.thermal_usd_mw, 0.0)
-        gain = gain + worth @ (products.reach_mw(fleet, market.ramp_scale) * products.generators)
+        worth = np.maximum(cleared.reserve_usd_mw[..., None] - products.generator_usd_mw, 0.0)
+        needs_start = products.generators & ~products.offline
+        gain = gain + (worth * products.reach_mw(fleet, market.ramp_scale) * needs_start).sum(
+            axis=1
+        )
     costs = market.switching_costs
     fee = np.where(market.on.any(axis=0), 0.0, costs.startup_usd[..., 0].min(axis=0))
     hoped = np.maximum(gain - costs.no_load_usd_h, 0.0) * may * ~market.on[1:]

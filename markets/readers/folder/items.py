@@ -1,4 +1,4 @@
-"""The tables of a case folder that list things: lines, generators, storage and plants."""
+"""The tables of a case folder that list things: lines, generators, storage, plants and bids."""
 
 import re
 from dataclasses import dataclass, fields
@@ -10,10 +10,11 @@ import numpy as np
 from markets.readers.assembly import Source
 from markets.readers.tabular.spelling import Names, header_key, plain_names, rounding_of
 from markets.readers.tabular.table import Column, Table
-from markets.system.case import CommitmentData, Generator, Plant
+from markets.system.bids import DEMAND, DemandBid
+from markets.system.case import CommitmentData, Generator, Plant, UnitOffer
 from markets.system.grid import Line, Link
 from markets.system.numbers import declared, defaults, rare_defaults
-from markets.system.storage import Storage
+from markets.system.storage import ChargeTarget, Storage
 from markets.system.unlimited import ample_mw, is_unlimited, unlimited_note
 
 Thing = TypeVar("Thing")
@@ -56,6 +57,7 @@ class Items:
         self.tolerated = {
             "x",
             "y",
+            "zone",
             "fuel",
             "least_mw",
             "charge_mw",
@@ -94,7 +96,41 @@ class Items:
 
     def links(self) -> tuple[Link, ...]:
         least = [None if isnan(mw) else mw for mw in self._numbers("least_mw", nan)]
-        return tuple(map(Link, *self._ends(), self._numbers("rating_mw"), least))
+        names, starts, ends = self._ends()
+        return _made(
+            Link,
+            name=names,
+            from_bus=starts,
+            to_bus=ends,
+            rating_mw=self._numbers("rating_mw"),
+            least_mw=least,
+            **self._declared(Link),
+        )
+
+    def zones(self) -> dict[str, str]:
+        zones = self.names("zone")
+        return dict(zip(self.names(), zones, strict=True)) if any(zones) else {}
+
+    def demand_bids(self) -> tuple[DemandBid, ...]:
+        return _made(
+            DemandBid,
+            name=self.names(),
+            bus=self._buses(),
+            owner=self._names_or("owner", [DEMAND] * len(self.table)),
+            **self._declared(DemandBid),
+        )
+
+    def charge_targets(self, devices: Names) -> tuple[ChargeTarget, ...]:
+        names = [devices.resolve(name) for name in self.table.text("storage")]
+        return _made(ChargeTarget, storage=names, **self._declared(ChargeTarget))
+
+    def reserve_offers(self, units: Names, products: Names) -> tuple[UnitOffer, ...]:
+        return _made(
+            UnitOffer,
+            unit=[units.resolve(name) for name in self.table.text("unit")],
+            reserve=[products.resolve(name) for name in self.table.text("reserve")],
+            **self._declared(UnitOffer),
+        )
 
     def _declared(self, kind: type) -> dict[str, list[Any]]:
         """A column for each number that this kind of thing declares."""
@@ -115,9 +151,9 @@ class Items:
             **numbers,
         )
         in_mw = self._numbers("charge_mw", nan)
-        self.table.problems(np.less_equal(in_mw, 0), "charge_mw", lambda _: "it must be above 0")
+        self.table.problems(np.less(in_mw, 0), "charge_mw", lambda _: "it is negative")
         rated = zip(devices, in_mw, strict=True)
-        return tuple(each.rated(mw) if mw > 0 else each for each, mw in rated)
+        return tuple(each.rated(mw) if mw >= 0 else each for each, mw in rated)
 
     def plants(self, default_kind: str) -> tuple[Plant, ...]:
         kinds = self._names_or("kind", [default_kind] * len(self.table))

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from markets.arrays import HOURS, Floats
+from markets.arrays import HOURS, Floats, names_of
 from markets.readers.assembly import Source, open_table, place_problems
 from markets.readers.folder import observed, real_time
 from markets.readers.folder.items import Items
@@ -54,6 +54,9 @@ LISTS = {
     "reserves": ("reserves.csv", ("reserve", "direction", "response_minutes")),
     "regions": ("load_regions.csv", ("region", "bus")),
     "patterns": ("actual_patterns.csv", ("name", "series", "follows")),
+    "demand_bids": ("demand_bids.csv", ("bid", "bus", "mw", "price_usd_mwh")),
+    "reserve_offers": ("reserve_offers.csv", ("unit", "reserve", "usd_mw")),
+    "charge_targets": ("charge_targets.csv", ("storage", "after_h")),
 }
 SERIES = {
     "load_mw": "load.csv",
@@ -63,7 +66,13 @@ SERIES = {
     "plant_mw": "plant_output.csv",
 }
 OUTAGES = "outages.csv"
-SCHEDULES = {part: f"{part}.csv" for part in ("fuel_prices", "unit_limits", "line_ratings")}
+SCHEDULES = {
+    part: f"{part}.csv"
+    for part in (
+        *("fuel_prices", "unit_limits", "line_ratings", "inflow", "unit_minimums"),
+        *("demand_bid_mw", "demand_bid_prices"),
+    )
+}
 _OBSERVED = (observed.HOURLY, observed.STEPPED)
 _TIMED = (OUTAGES, *SCHEDULES.values())
 _STEPPED = (*real_time.ACTUALS.values(), real_time.REQUIREMENTS)
@@ -85,6 +94,7 @@ _LATER = {
     *_STEPPED,
     *_OBSERVED,
     *(LISTS[p][0] for p in ("reserves", "regions", "patterns")),
+    *(LISTS[p][0] for p in ("demand_bids", "reserve_offers", "charge_targets")),
 } - {*SERIES.values()}
 _REQUIRED = ("buses", "lines", "generators")
 
@@ -162,6 +172,7 @@ class _Folder:
         self.buses = Names(())
         self.recordings: list[Recording] = []
         self.coordinates: dict[str, tuple[float, float]] = {}
+        self.zones: dict[str, str] = {}
 
     def read(self) -> Case:
         self._check_strays()
@@ -189,11 +200,19 @@ class _Folder:
             repeats=self.settings.repeats,
             rating_scale=self.settings.rating_scale,
             coordinates=self.coordinates,
+            zones=self.zones,
+            demand_bids=self._list("demand_bids", Items.demand_bids),
+            charge_targets=self._list(
+                "charge_targets", lambda items: items.charge_targets(Names(names_of(storage)))
+            ),
             design=self.settings.design,
             prices=observed.read_observed(self.folder, self.calendar, self.findings),
         )
         case = replace(case, **self._plant_series(case))
         case = self._with_actuals(replace(case, reserves=self._reserves(case)))
+        known = Names(names_of(case.units)), Names(names_of(case.reserves))
+        offers = self._list("reserve_offers", lambda items: items.reserve_offers(*known))
+        case = replace(case, reserve_offers=offers)
         check_same_start(self.timelines)
         case = self._with_schedules(replace(case, start=self._start()))
         place_problems(case, self.sources, self.findings, unread=tuple(SERIES))
@@ -203,7 +222,7 @@ class _Folder:
         return replace(case, notes=(*self.settings.notes, *notes))
 
     def _buses(self, items: Items) -> tuple[str, ...]:
-        self.coordinates = items.coordinates()
+        self.coordinates, self.zones = items.coordinates(), items.zones()
         return tuple(items.names())
 
     def _start(self) -> datetime | None:
@@ -233,6 +252,10 @@ class _Folder:
             "fuel_prices": [unit.fuel for unit in case.generators if unit.fuel],
             "unit_limits": units,
             "line_ratings": [branch.name for branch in case.grid.branches],
+            "inflow": [device.name for device in case.storage],
+            "unit_minimums": [unit.name for unit in case.generators],
+            "demand_bid_mw": [bid.name for bid in case.demand_bids],
+            "demand_bid_prices": [bid.name for bid in case.demand_bids],
         }
         parts: dict[str, Any] = {}
         if (table := self._optional(OUTAGES, OUTAGE_COLUMNS)) is not None:
@@ -320,7 +343,7 @@ class _Folder:
         return replace(case, actuals=(*recordings, *patterns))
 
     def _reserves(self, case: Case) -> tuple[Reserve, ...]:
-        units = [unit.name for unit in case.generators]
+        units = [unit.name for unit in case.sellers]
         products = list(self._list("reserves", lambda items: real_time.reserves(items, units)))
         names, file = tuple(product.name for product in products), real_time.REQUIREMENTS
         found, mw = self._some("requirement_mw", file, names, "reserve") or ((), np.zeros(0))

@@ -26,33 +26,34 @@ _NOBODY = "none"
 _TRUE, _FALSE = ("", "true", "yes", "1", "1.0"), ("false", "no", "0", "0.0")
 
 
-def reserves(items: Items, generators: Sequence[str]) -> tuple[Reserve, ...]:
+def reserves(items: Items, units: Sequence[str]) -> tuple[Reserve, ...]:
     """With a constant requirement, which is NaN where the series must give it."""
-    table = items.table
+    table, products = items.table, Names(items.names())
     columns = (
         items.names(),
         [text.casefold() for text in table.text("direction")],
         [np.full(HOURS, mw) for mw in table.numbers("requirement_mw", nan)],
         table.numbers("response_minutes").tolist(),
         [_members(cell, items.buses) for cell in table.text("buses", required=False)],
-        [_members(cell, Names(generators)) for cell in table.text("units", required=False)],
+        [_members(cell, Names(units)) for cell in table.text("units", required=False)],
         _switches(table, "storage"),
         _switches(table, "real_time"),
+        [products.resolve(name) or None for name in table.text("within", required=False)],
+        _switches(table, "offline", empty=False),
     )
-    products = tuple(Reserve(*row) for row in zip(*columns, strict=True))
-    for index, product in enumerate(products):
+    found = tuple(Reserve(*row) for row in zip(*columns, strict=True))
+    for index, product in enumerate(found):
         if unknown := [bus for bus in product.buses or () if bus not in items.buses]:
             table.problem(index, "buses", f"unknown bus {unknown[0]!r}")
-    return products
+    return found
 
 
-def _switches(table: Table, column: str) -> list[bool]:
-    """An empty cell is true."""
+def _switches(table: Table, column: str, empty: bool = True) -> list[bool]:
     cells = [text.casefold() for text in table.text(column, required=False)]
     for index, cell in enumerate(cells):
         if cell not in (*_TRUE, *_FALSE):
             table.problem(index, column, f"{cell!r} is neither true nor false")
-    return [cell not in _FALSE for cell in cells]
+    return [cell not in _FALSE if cell else empty for cell in cells]
 
 
 def _members(cell: str, known: Names) -> tuple[str, ...] | None:
@@ -112,6 +113,8 @@ def records(case: Case) -> dict[str, list[dict[str, Any]]]:
                 "units": _cell(product.units),
                 "storage": "true" if product.storage else "false",
                 "real_time": "true" if product.real_time else "false",
+                "within": product.within,
+                "offline": "true" if product.offline else None,
             }
             for product in case.reserves
         ],

@@ -31,6 +31,7 @@ from markets.readers.tabular.spelling import plain_names
 from markets.system.actuals import Recording
 from markets.system.alignment import aligned
 from markets.system.case import Case, CommitmentData, Generator, Plant
+from markets.system.grid import Link
 from markets.system.numbers import rare_defaults
 from markets.system.storage import Storage
 from markets.validation import check_case
@@ -38,9 +39,10 @@ from markets.validation import check_case
 Record = dict[str, Any]
 # Columns that are left out while every record has this default.
 _RARE: dict[str, Record] = {
-    "buses": {"x": None, "y": None},
+    "buses": {"x": None, "y": None, "zone": None},
+    "reserves": {"within": None, "offline": None},
     "generators": {name: getattr(Generator, name) for name in ("fuel", *FUEL_NUMBERS)},
-    "links": {"least_mw": None},
+    "links": {"least_mw": None, **rare_defaults(Link)},
     "storage": rare_defaults(Storage),
     "farms": rare_defaults(Plant),
     "plants": rare_defaults(Plant),
@@ -87,8 +89,13 @@ def _contents(case: Case) -> Iterator[tuple[str, bytes | Iterator[bytes]]]:
         "farms": [_record("farm", farm) for farm in case.farms],
         "plants": [_record("plant", plant) for plant in case.plants],
         **real_time.records(case),
+        "demand_bids": [_record("bid", bid) for bid in case.demand_bids],
+        "reserve_offers": list(map(asdict, case.reserve_offers)),
+        "charge_targets": list(map(asdict, case.charge_targets)),
         "buses": [
-            {"bus": bus} | dict(zip("xy", case.coordinates.get(bus, (None, None)), strict=True))
+            {"bus": bus}
+            | dict(zip("xy", case.coordinates.get(bus, (None, None)), strict=True))
+            | {"zone": case.zones.get(bus)}
             for bus in case.grid.buses
         ],
     }
@@ -97,8 +104,9 @@ def _contents(case: Case) -> Iterator[tuple[str, bytes | Iterator[bytes]]]:
             if all(record[column] == default for record in lists[part]):
                 for record in lists[part]:
                     del record[column]
-    for record in (*lists["lines"], *lists["storage"]):  # an empty cell means no limit
-        record.update({column: None for column, value in record.items() if value == inf})
+    for part in ("lines", "storage", "reserve_offers", "charge_targets"):
+        for record in lists[part]:  # an empty cell means no limit
+            record.update({column: None for column, value in record.items() if value == inf})
     names = [
         v for records in lists.values() for r in records for v in r.values() if isinstance(v, str)
     ]

@@ -111,6 +111,7 @@ class _Reader:
             plant_mw=plant_mw,
             start=self.pointers.start,
             coordinates=self._coordinates(),
+            zones=dict(zip(self.buses, self.areas, strict=True)) if all(self.areas) else {},
         )
         self.pointers.check_alignment()
         self.units.note_assumptions()
@@ -126,7 +127,7 @@ class _Reader:
         pointers = Pointers(self.tables["timeseries_pointers.csv"], folder, findings)
         categories = self.units.table.text("Category", required=False)
         by_name = dict(zip(self.units.names, categories, strict=True))
-        category_of = {unit.name: by_name[unit.name] for unit in case.generators}
+        category_of = {unit.name: by_name[unit.name] for unit in case.sellers}
         area_of = dict(zip(self.buses, self.areas, strict=True))
         products = products or read_products(folder, findings)
         reserves = as_reserves(products, pointers, area_of, category_of, len(case.load_mw))

@@ -31,12 +31,12 @@ class Product:
     constant_mw: float = 0.0  # where it has no series
 
 
-_THERMAL = ("Gas CT", "Gas CC", "Oil CT", "Oil ST", "Coal")
+_ELIGIBLE = ("Gas CT", "Gas CC", "Oil CT", "Oil ST", "Coal", "Solar PV", "Wind", "CSP")
 # RTS-GMLC's own, since its data package has their series but not their table.
 PUBLISHED = (
-    *(Product(f"Spin_Up_R{area}", "up", 10.0, [area], _THERMAL) for area in "123"),
+    *(Product(f"Spin_Up_R{area}", "up", 10.0, [area], _ELIGIBLE) for area in "123"),
     *(
-        Product(f"{name}_{way}", way.lower(), minutes, (), _THERMAL)
+        Product(f"{name}_{way}", way.lower(), minutes, (), _ELIGIBLE)
         for name, minutes in (("Flex", 20.0), ("Reg", 5.0))
         for way in ("Up", "Down")
     ),
@@ -73,7 +73,7 @@ def as_reserves(
     category_of: Mapping[str, str],
     hours: int,
 ) -> Iterator[Reserve]:
-    """`area_of` is by bus, and `category_of` by generator."""
+    """`area_of` is by bus, and `category_of` by generator, farm and plant."""
     for product in products:
         kinds = set(map(header_key, product.categories))
         buses = tuple(bus for bus, area in area_of.items() if area in product.areas)

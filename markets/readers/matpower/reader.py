@@ -13,6 +13,7 @@ from markets.arrays import HOURS, Floats
 from markets.errors import InputError
 from markets.readers.matpower.costs import QUADRATIC_BLOCKS, as_generator, cost_curve
 from markets.readers.matpower.mfile import MFile, Row
+from markets.readers.matpower.reserves import as_products, read_reserves
 from markets.system import size_limits as limits
 from markets.system.case import Case
 from markets.system.grid import BASE_MVA, Grid, Line, Link
@@ -33,7 +34,7 @@ _COLUMNS = {
     "shift_deg": "SHIFT",
     "bus": "GEN_BUS",
 }
-_UNREAD_FIELDS = ("A", "N", "dclinecost", "if.map", "reserves.zones", "storage", "switch")
+_UNREAD_FIELDS = ("A", "N", "dclinecost", "if.map", "storage", "switch")
 
 
 def read_snapshot(path: Path, susceptance: Susceptance = "matpower") -> Snapshot:
@@ -52,7 +53,9 @@ def read_matpower(path: Path, susceptance: Susceptance = "matpower") -> Case:
     load_mw += 0.0
     units = tuple(unit for unit in snapshot.units if unit.pmin_mw or unit.pmax_mw)
     notes = (*snapshot.notes, *_simplifications(snapshot))
-    return replace(_as_case(replace(snapshot, units=units), load_mw), notes=notes)
+    products, offers = as_products(snapshot, {unit.name for unit in units})
+    case = _as_case(replace(snapshot, units=units), load_mw)
+    return replace(case, notes=notes, reserves=products, reserve_offers=offers)
 
 
 def _as_case(snapshot: Snapshot, load_mw: Floats) -> Case:
@@ -125,6 +128,7 @@ class _Reader:
             shunt_mw=shunt_mw,
             flow_range_mw=np.array(self.flow_range_mw).reshape(-1, 2),
         )
+        snapshot = replace(snapshot, reserves=read_reserves(file, units, self.rows["generators"]))
         self._check(snapshot)
         return replace(snapshot, notes=tuple(self._notes(snapshot)))
 

@@ -42,7 +42,7 @@ READ = {
     "StorageUnit": (
         *("active", "bus", *_CAPACITY, "p_min_pu", "p_max_pu", "max_hours", "marginal_cost"),
         *("efficiency_store", "efficiency_dispatch", "standing_loss"),
-        *("state_of_charge_initial", "cyclic_state_of_charge", "state_of_charge_set"),
+        *("state_of_charge_initial", "cyclic_state_of_charge", "state_of_charge_set", "inflow"),
     ),
     "Store": (
         *("active", "bus", "e_nom", "e_nom_extendable", "e_min_pu", "e_max_pu"),
@@ -73,10 +73,10 @@ _INVESTMENT_PERIODS = (
     *("e_initial_per_period", "e_cyclic_per_period"),
 )
 _IGNORED_BY_PYPSA = ("v_ang_min",)
-# These act only together with `maintainable`, `delay` or `inflow`, which are refused.
+# These act only together with `maintainable` or `delay`, which are refused.
 _DETAILS = (
     *("maintenance_duration", "maintenance_pu", "maintenance_events"),
-    *("cyclic_delay", "spill_cost"),
+    "cyclic_delay",
 )
 _HARMLESS = {
     *_LABELS,

@@ -1,5 +1,6 @@
 """PyPSA's lines, transformers and links as gridbid's, each with its rating by the hour."""
 
+from dataclasses import replace
 from math import inf, isfinite, radians
 
 import numpy as np
@@ -51,17 +52,31 @@ def _within_angle_limit(row: Row, rating_mw: Floats, x_pu: float, shift_deg: flo
     return np.minimum(rating_mw, max(most_mw, _SHUT_MW))
 
 
-def link(row: Row) -> tuple[Link, Floats]:
-    row.require(efficiency=1, marginal_cost=0)
+def links(row: Row) -> list[tuple[Link, Floats]]:
+    """PyPSA applies a link's efficiency and cost with the sign of its flow. So one that has either,
+    and runs both ways, gains going back what it loses going forward, and becomes two."""
     rating_mw, least = _rating_mw(row, "p_max_pu"), row["p_min_pu"]
     if least and row.varies("p_max_pu"):
         row.refuse("both a p_min_pu and a p_max_pu that changes with time")
     most_mw, least_mw = rating_mw.max(), least * row.nominal if least else 0.0
     if is_unlimited(-least_mw):
         least_mw = -inf
-    both_ways = least_mw == -most_mw
-    ends = row["bus0"], row["bus1"]
-    return Link(row.label, *ends, most_mw, None if both_ways else least_mw), rating_mw
+    efficiency, cost_usd_mwh = row["efficiency"], row["marginal_cost"]
+    if not efficiency > 0:
+        row.refuse("an efficiency of 0 or less")
+        efficiency = 1.0
+    start, end = row["bus0"], row["bus1"]
+    link = Link(row.label, start, end, most_mw, least_mw, efficiency, cost_usd_mwh)
+    if link.is_ideal or least_mw >= 0:
+        return [(replace(link, least_mw=None) if least_mw == -most_mw else link, rating_mw)]
+    row.note(
+        "A two-way link with an efficiency or a cost is split, and its other half named 'back'"
+    )
+    back_mw = -least_mw * efficiency
+    back = Link(
+        f"{row.label} back", end, start, back_mw, 0.0, 1 / efficiency, -cost_usd_mwh / efficiency
+    )
+    return [(replace(link, least_mw=0.0), rating_mw), (back, np.full_like(rating_mw, back_mw))]
 
 
 def _rating_mw(row: Row, share: str) -> Floats:

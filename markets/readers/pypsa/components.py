@@ -104,6 +104,7 @@ class Row:
 
     def __init__(self, of: Components, kind: str, name: str, values: dict[str, Any]) -> None:
         self._of, self.kind, self.name, self._values = of, kind, name, values
+        self.settings = of.settings
         self._dynamic, self.label = of.network.components[kind].dynamic, name
 
     def __getitem__(self, attribute: str) -> Any:
@@ -145,6 +146,12 @@ class Row:
             values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
         rest = np.full(of.hours - of.given_h, values[-1] if beyond is None else beyond)
         return np.append(values, rest)
+
+    def solved(self, result: str) -> float | None:
+        """One of its results in the last snapshot, if the network's optimum is to be used."""
+        if self._of.optimised and self._has_series(result):
+            return float(self.snapshots(result)[-1])
+        return None
 
     def require(self, **defaults: float) -> None:
         """Refuse any of these attributes that is not at its default, at any time."""

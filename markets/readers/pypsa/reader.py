@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,15 @@ from markets.arrays import Floats
 from markets.errors import InputError
 from markets.readers.pypsa import branches, constraints, storage, units
 from markets.readers.pypsa.components import Components, distinct_names
+from markets.readers.pypsa.cycles import with_best_first_charge
 from markets.readers.pypsa.library import quiet_pypsa
 from markets.readers.pypsa.settings import PypsaSettings
+from markets.system.assets import Assets
 from markets.system.case import Case, Plant
 from markets.system.faults import refusal
 from markets.system.grid import Grid
 from markets.system.schedule import Outage, Schedule
+from markets.system.storage import ChargeTarget
 from markets.system.unlimited import peak_demand_mw
 from markets.validation import check_case
 
@@ -37,11 +41,32 @@ def read_pypsa(path: Path, settings: PypsaSettings) -> Case:
             of = Components(network, settings)
         except InputError as error:
             raise refusal(subject, [str(error)]) from None
-        case = _case(of, path.stem)
+        case, devices = _case(of, path.stem)
     if of.refusals:
         raise refusal(subject, [f"gridbid cannot represent {each}" for each in of.refusals])
     check_case(case)
+    cyclic = {each.storage.name for each in devices if each.cyclic}
+    if settings.across_days:  # a target makes a device one that is planned
+        stated = {each.storage for each in case.charge_targets}
+        more = (
+            ChargeTarget(each.name, of.given_h) for each in case.storage if each.name not in stated
+        )
+        case = replace(case, charge_targets=(*case.charge_targets, *more))
+    case = with_best_first_charge(case, [each.storage.name for each in devices if each.chosen])
+    if settings.across_days or of.hours > of.given_h:
+        return _ending_at_last_snapshot(case, of, cyclic)
     return case
+
+
+def _ending_at_last_snapshot(case: Case, of: Components, cyclic: set[str]) -> Case:
+    """Long storage meets its final condition then, and not at any midnight that follows."""
+    targets = {(each.storage, each.after_h): each for each in case.charge_targets}
+    for device in compress(case.storage, Assets(case).long_storage):
+        name, first_mwh = device.name, device.initial_soc_mwh
+        if name in cyclic:
+            targets[name, of.given_h] = ChargeTarget(name, of.given_h, first_mwh, first_mwh)
+        targets.setdefault((name, of.hours), ChargeTarget(name, of.hours))
+    return replace(case, charge_targets=tuple(targets.values()))
 
 
 def _from_folder(pypsa: Any, folder: Path) -> Any:
@@ -67,7 +92,7 @@ def _series(folder: Path) -> list[Path]:
     return [path for path in paths if not path.stem.endswith("-pw")]  # a piecewise curve
 
 
-def _case(of: Components, name: str) -> Case:
+def _case(of: Components, name: str) -> tuple[Case, list[storage.Device]]:
     of.refuse_unread()
     for row in of.rows("ShuntImpedance"):
         of.note("Shunts are left out, as in PyPSA's optimisation", row.name)
@@ -79,6 +104,7 @@ def _case(of: Components, name: str) -> Case:
 
     others_at_buses = lines + generators + loads
     devices, links, inner = storage.devices(batteries, stores, links, others_at_buses)
+    devices = [each for each in devices if each.storage.power_mw and each.storage.energy_mwh]
     buses = [row for row in of.rows("Bus") if row.name not in inner]
     place = {row.name: index for index, row in enumerate(buses)}
     load_mw = np.zeros((of.hours, len(buses)))
@@ -88,8 +114,8 @@ def _case(of: Components, name: str) -> Case:
         else:
             row.refuse("a bus that the network lacks")
 
-    demand_mw = peak_demand_mw(load_mw) + sum(each.power_mw for each in devices)
-    supply_mw = peak_demand_mw(-load_mw) + sum(each.power_mw for each in devices)
+    demand_mw = peak_demand_mw(load_mw) + sum(each.storage.power_mw for each in devices)
+    supply_mw = peak_demand_mw(-load_mw) + sum(each.storage.power_mw for each in devices)
     ample = units.ample_sizes(generators, demand_mw, supply_mw)
     carbon_usd_t = constraints.carbon_usd_t(of)
     thermal, plants = [], []
@@ -102,7 +128,7 @@ def _case(of: Components, name: str) -> Case:
     others, plant_mw = _with_series(of, [each for each in plants if each[0].kind != "wind"])
     carriers = {row.name: row["carrier"] for row in buses}
     rated_lines = [branches.line(row, carriers.get(row["bus0"], "AC")) for row in lines]
-    rated_links = [branches.link(row) for row in links]
+    rated_links = [each for row in links for each in branches.links(row)]
     ratings = {line.name: mw for line, mw in rated_lines}
     ratings |= {link.name: mw for link, mw in rated_links}
     grid = Grid(
@@ -116,7 +142,11 @@ def _case(of: Components, name: str) -> Case:
         grid=grid,
         generators=tuple(each.unit for each in thermal),
         load_mw=load_mw,
-        storage=tuple(each for each in devices if each.power_mw and each.energy_mwh),
+        storage=tuple(each.storage for each in devices),
+        inflow=_schedule({each.storage.name: each.inflow_mw for each in devices}),
+        charge_targets=tuple(target for each in devices for target in each.targets),
+        unit_minimums=_schedule({each.unit.name: each.must_run_mw for each in thermal}),
+        zones=_countries(of, list(place)),
         farms=farms,
         wind_mw=wind_mw,
         plants=others,
@@ -128,7 +158,14 @@ def _case(of: Components, name: str) -> Case:
         start=_start(of.network.snapshots),
         coordinates={row.name: (row["x"], row["y"]) for row in buses if placed},
     )
-    return _closed_after_last_snapshot(case, of) if of.hours > of.given_h else case
+    return _closed_after_last_snapshot(case, of) if of.hours > of.given_h else case, devices
+
+
+def _countries(of: Components, buses: list[str]) -> dict[str, str]:
+    """PyPSA-Eur's own column."""
+    static = of.network.components["Bus"].static
+    countries = static["country"][buses].fillna("").astype(str) if "country" in static else None
+    return {} if countries is None or not countries.all() else countries.to_dict()
 
 
 def _closed_after_last_snapshot(case: Case, of: Components) -> Case:

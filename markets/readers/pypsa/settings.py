@@ -12,3 +12,6 @@ class PypsaSettings(Settings):
         "optimised",
         description="Of extendable components. Only a solved network has optimised ones.",
     )
+    across_days: bool = Field(
+        False, description="Plan all storage over the whole case, as PyPSA does, and not just long."
+    )

@@ -14,6 +14,7 @@ from markets.system.size_limits import MAX_MAGNITUDE
 from markets.system.unlimited import ample_mw, is_unlimited
 
 _ROUNDING = 1e-9  # of a share of capacity
+_ROUNDING_MW = 1e-3
 
 
 class AmpleSizes(NamedTuple):
@@ -72,7 +73,10 @@ def _most_mw(row: Row, ample: AmpleSizes, beyond: float | None = None) -> Floats
 
 def _least_mw(row: Row, ample: AmpleSizes) -> float:
     lower, _ = _in_order(row, "p_min_pu", "p_max_pu")
-    least_mw = float(_sign(row) * row.nominal * row[lower]) if row[lower] else 0.0
+    if row.varies(lower) and not row["committable"]:  # the series then comes on top of this
+        least_mw = min(float((_sign(row) * row.limit_mw(lower)).min()), 0.0)
+    else:
+        least_mw = float(_sign(row) * row.nominal * row[lower]) if row[lower] else 0.0
     if is_unlimited(least_mw):
         row.refuse(f"an unlimited capacity, and a {lower} that makes it run")
     if is_unlimited(-least_mw):
@@ -109,6 +113,7 @@ class Thermal(NamedTuple):
     unit: Generator
     limit_mw: Floats | None
     cost_usd_mwh: Floats | None  # stands as the price of a fuel of the unit's name
+    must_run_mw: Floats | None
 
 
 def thermal(row: Row, of: Components, ample: AmpleSizes, carbon_usd_t: float) -> Thermal:
@@ -149,7 +154,10 @@ def thermal(row: Row, of: Components, ample: AmpleSizes, carbon_usd_t: float) ->
         co2_t_mwh=co2_t_mwh,
     )
     cost_usd_mwh = row.series("marginal_cost") / sign if moving else None
-    return Thermal(unit, most_mw if row.varies(upper) else None, cost_usd_mwh)
+    must_run_mw = sign * row.limit_mw(lower) if row.varies(lower) else None
+    if must_run_mw is not None and (must_run_mw > most_mw + _ROUNDING_MW).any():
+        row.refuse(f"a {lower} that is beyond its {upper} at times")
+    return Thermal(unit, most_mw if row.varies(upper) else None, cost_usd_mwh, must_run_mw)
 
 
 def _emissions_t_mwh(row: Row, of: Components) -> float:

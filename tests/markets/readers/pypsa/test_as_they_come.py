@@ -6,7 +6,7 @@ import pytest
 
 from markets import load_case
 from markets.readers.pypsa.library import quiet_pypsa
-from simulator import Config, InputError, run, sweep
+from simulator import Config, InputError, export_pypsa, run, sweep
 from tests.markets.readers.pypsa.test_pypsa import AT_COST, least_cost, one_bus
 from tests.simulator.toys import SHAPE
 
@@ -127,3 +127,45 @@ def test_existing_capacities_are_written_resumed_and_swept(pypsa, tmp_path, grid
     assert gridbid("audit", tmp_path / "out").status == 0
     swept = sweep(config, tmp_path / "sweep", {"start_day": [0, 1]}, workers=1, report=False)
     assert swept.table["production_cost_usd"].tolist() == pytest.approx([24_000] * 2)
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"bus0": "b", "bus1": "a", "efficiency": 0.9, "marginal_cost": 0.5},
+        {"bus0": "b", "bus1": "a", "efficiency": 3.0},
+        {"bus0": "a", "bus1": "b", "efficiency": 0.9, "marginal_cost": 0.5, "p_min_pu": -1},
+    ],
+)
+def test_links_with_losses_and_costs(pypsa, simulate, link, tmp_path):
+    n = one_bus(pypsa)
+    n.add("Bus", "b")
+    n.add("Generator", "far", bus="b", p_nom=200, marginal_cost=2)
+    n.add("Link", "tie", p_nom=25, **link)
+    results = simulate(n)
+    assert results.summary["production_cost_usd"] == pytest.approx(least_cost(n))
+    exported = pypsa.Network(export_pypsa(results, tmp_path / "out.nc"))
+    assert least_cost(exported) == pytest.approx(least_cost(n))
+
+
+def test_a_must_run_series(pypsa, simulate):
+    n = one_bus(pypsa)
+    n.add("Generator", "chp", bus="a", p_nom=50, marginal_cost=40, p_min_pu=SHAPE / 2)
+    assert simulate(n).summary["production_cost_usd"] == pytest.approx(least_cost(n))
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {"p_min_pu": 0, "efficiency_store": 0, "inflow": 10, "max_hours": 20, "marginal_cost": 1},
+        {"p_min_pu": 0, "max_hours": 48, "state_of_charge_initial": 300},
+        {"max_hours": 12, "cyclic_state_of_charge": True},
+        {"max_hours": 2, "inflow": 70 * SHAPE, "cyclic_state_of_charge": True},
+    ],
+)
+def test_storage_ends_as_pypsas_may(pypsa, simulate, storage):
+    n = one_bus(pypsa)
+    n.loads_t.p_set[n.loads.index[0]] = np.repeat([60.0, 140.0], 12)
+    n.add("StorageUnit", "lake", bus="a", p_nom=50, **storage)
+    results = simulate(n)
+    assert results.summary["production_cost_usd"] == pytest.approx(least_cost(n))

@@ -89,7 +89,6 @@ def test_cost_agrees_on_a_network_with_every_kind_of_part(network, tmp_path):
     n.add("Link", "out", bus0="cell", bus1="b", p_nom=12, efficiency=0.9, marginal_cost=3)
     n.export_to_netcdf(tmp_path / "n.nc")
     n.export_to_csv_folder(tmp_path / "csv")
-    n.stores_t.e_set["cell"] = end
     expected = pytest.approx(least_cost(n), rel=1e-6)
     assert cost_of(tmp_path / "n.nc") == expected
     assert cost_of(tmp_path / "csv") == expected
@@ -132,16 +131,16 @@ def test_snapshots_count_by_their_weight(network, tmp_path):
 
 
 def test_all_that_cannot_be_represented_is_named(network, tmp_path):
-    network.add("Link", "lossy", bus0="a", bus1="e", p_nom=9, efficiency=0.97)
-    network.add("StorageUnit", "dam", bus="a", p_nom=9, inflow=3)
+    network.add("Link", "slow", bus0="a", bus1="e", p_nom=9, delay=2)
+    network.add("StorageUnit", "dam", bus="a", p_nom=9, spill_cost=3)
     network.add("GlobalConstraint", "co2", constant=1, sense=">=")
     network.generators.loc["oil", "p_nom_extendable"] = True
     network.export_to_netcdf(tmp_path / "n.nc")
     with pytest.raises(InputError) as refused:
         load_case(tmp_path / "n.nc")
     for cause in (
-        "efficiency other than 1 (lossy)",
-        "inflow other than 0 (dam)",
+        "delay other than 0 (slow)",
+        "spill_cost other than 0 (dam)",
         "(co2)",
         "it (oil)",
     ):
