@@ -321,10 +321,24 @@ class Comparison:
                     f"Against ISO dispatch with the same horizon, {name} changes the cost to load "
                     f"by {load}, and welfare by {welfare}."
                 )
+                sentences += self._gain_without_harm(name)
                 break
         if self._days < 7 * LEAST_WEEKS:
             sentences.append("The run is too short to tell these from chance.")
         return sentences
+
+    def _gain_without_harm(self, name: str) -> list[str]:
+        """The measures of market power name only owners at whose hands load pays more."""
+        gain_usd, load_usd = (
+            self._difference(name, benchmark_of(name), figure)[0]
+            for figure in (_PROFIT, "load_payment_usd")
+        )
+        if round(gain_usd) <= 0 or round(load_usd) >= 0:
+            return []
+        return [
+            "So storage gains here while load pays less, and the measures of market power name an "
+            "owner only if load pays more."
+        ]
 
     @property
     def _on_observed_prices(self) -> bool:

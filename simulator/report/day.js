@@ -40,6 +40,7 @@ function drawDay(view, goTo) {
 
 function drawDayPrices(view, onTime) {
   const { system, day, market, bus } = view, { minutes } = market;
+  if (market.observed) return drawObservedPrices(view, onTime);
   const across = (pick) => stepsOf(minutes).map((step) => pick(market.lmp.map((prices) => prices[step])));
   const edge = { line: { width: 0.5, shape: "hvh" }, showlegend: false };
   const traces = [
@@ -53,6 +54,17 @@ function drawDayPrices(view, onTime) {
   ];
   const which = day.markets.length > 1 ? ` It and the load-weighted price are ${MARKETS[day.markets.indexOf(market)]}.` : "";
   drawPrices("day-prices", traces, dayLayout(view), `The grey band spans all the buses.${which}`, onTime);
+}
+
+function drawObservedPrices(view, onTime) {
+  const { day, market } = view;
+  const traces = day.markets.flatMap((each, place) => {
+    const which = day.markets.length > 1 ? `${MARKETS[place]}, ` : "";
+    const after = dayLine(`${which}after the devices' trades`, each.minutes, each.lmp[0], place ? GREEN : RED, { line: { shape: "hvh" } });
+    return each === market ? [after, dayLine(`${which}observed`, each.minutes, each.observed, INK, { line: { width: 1, dash: "dot", shape: "hvh" } })] : [after];
+  });
+  const note = day.unpriced.length ? `The file lacks a price in hour ${day.unpriced.join(", ")}. A missing price is drawn as 0.` : "";
+  drawPrices("day-prices", traces, dayLayout(view), note, onTime);
 }
 
 function drawDayNetwork({ system, market, step }, onBus) {
@@ -75,7 +87,7 @@ function drawLimits(view, onTime) {
   };
   for (const [step, branch, , usd] of market.lines) add(`line ${branch}`, `line ${brief(system.branches[branch][0])}`, step, usd);
   for (const [step, unit, usd] of market.ramps) add(`ramp ${unit}`, `ramp of ${brief(system.units[unit][0])}`, step, usd);
-  if (!limits.size) return drawNothing("day-limits", "No line or ramp limit binds on this day.");
+  if (!limits.size) return drawNothing("day-limits", `No line or ramp limit binds on this day.${market.rules.length ? "<br>A limit of your rules does: see the explanation of the price." : ""}`);
   const worth = ({ shadow }) => shadow.reduce((sum, usd) => sum + usd, 0);
   const rows = [...limits.values()].sort((a, b) => worth(b) - worth(a)).slice(0, MOST_LIMITS);
   const cells = {
@@ -114,14 +126,20 @@ function drawStorage(view, onTime) {
   draw("day-awards", [...bars, charge], { ...dayLayout(view), showlegend: true, yaxis: axis("MW"), yaxis2, barmode: "overlay" }, onTime);
 
   const limit = (label, rows, symbol, color) => ({ name: label, ...over(minutes, column(rows, 0)), y: column(rows, 3), mode: "markers", marker: { symbol, color, size: minutes < 30 ? 4 : 9 } });
+  // A self-schedule's price only says that it must clear, so it is drawn at the price that it got.
+  const [least, most] = market.bounds ?? [-Infinity, Infinity];
+  const priced = (rows) => rows.filter(([, , , usd]) => least <= usd && usd <= most);
+  const scheduled = (rows) => rows.filter(([, , , usd]) => usd < least || most < usd).map(([step, , mw]) => [step, device, mw, market.lmp[bus][step]]);
   const traces = [
-    dayLine(`price at bus ${brief(system.buses[bus])}`, minutes, market.lmp[bus], INK, { line: { shape: "hvh" } }),
-    limit("offer to sell", sell, "triangle-up", RED),
-    limit("bid to buy", buy, "triangle-down", BLUE),
-  ];
-  const note = market.dispatched[device]
-    ? "The ISO minds this device's charge, so an order also has to be worth the energy that it uses."
-    : "An offer clears when the price is at or above it, and a bid when the price is at or below.";
+    dayLine(market.observed ? "price" : `price at bus ${brief(system.buses[bus])}`, minutes, market.lmp[bus], INK, { line: { shape: "hvh" } }),
+    limit("offer to sell", priced(sell), "triangle-up", RED),
+    limit("bid to buy", priced(buy), "triangle-down", BLUE),
+    limit("sells at any price", scheduled(sell), "circle", RED),
+    limit("buys at any price", scheduled(buy), "circle", BLUE),
+  ].filter((trace) => trace.y.length);
+  let note = "An offer clears when the price is at or above it, and a bid when the price is at or below.";
+  if (market.dispatched[device]) note = "The ISO tracks this device's charge, so an order also has to be worth the energy that it uses.";
+  else if (scheduled([...sell, ...buy]).length) note = "The device sent a self-schedule, made on a forecast, which clears at whatever prices come.";
   drawPrices("day-orders", traces, { ...dayLayout(view), showlegend: true }, note, onTime);
 }
 

@@ -6,9 +6,12 @@ import numpy as np
 
 from markets.arrays import HOURS, Floats
 from markets.components.rest_of_market import observed_usd_mwh
+from markets.components.rule import limits_of
 from markets.core.clearing import BINDING_USD_MWH, Clearing
 from markets.core.settlement import Settlement
+from markets.system.case import Case, day_of
 from markets.system.contingencies import outage_factors
+from markets.system.prices import WITHIN_LIMITS
 from simulator.report.margin import NOISE_MW, marginal_devices, marginal_units
 from simulator.report.packing import numbers, sparse
 from simulator.results.stream import Walk
@@ -44,8 +47,17 @@ def day_view(walk: Walk, day: int, settlement: Settlement) -> dict[str, Any]:
         "day": day,
         "markets": [_market(each) for each in (ahead, settlement.real_time) if each],
         "events": [[e["kind"], e["unit"]] for e in walk.rows("events", day).to_pylist()],
+        "unpriced": _unpriced_hours(case, day, settlement),
         "wind": wind_view(walk, day) if case.farms else None,
     }
+
+
+def _unpriced_hours(case: Case, day: int, settlement: Settlement) -> list[int]:
+    """Those of this day for which a file of prices has none."""
+    if not case.prices:
+        return []
+    missing = case.prices.without_price(real_time=settlement.real_time is not None)
+    return np.flatnonzero(day_of(missing.astype(float), day)).tolist()
 
 
 def _market(cleared: Clearing) -> dict[str, Any]:
@@ -74,9 +86,30 @@ def _market(cleared: Clearing) -> dict[str, Any]:
         "products": market.reserves.names if market.reserves else (),
         "marginal": marginal_units(cleared),
         "storing": marginal_devices(cleared),
-        "observed": numbers(observed_usd_mwh(market)) if market.node_prices else None,
+        "rules": _binding_rules(cleared),
+        **_observed(cleared),
         **_congestion(cleared),
     }
+
+
+def _observed(cleared: Clearing) -> dict[str, Any]:
+    """Of a file of prices. They stay within `bounds`, so an order beyond is a self-schedule."""
+    market, settings = cleared.market, cleared.market.settings
+    if not market.node_prices:
+        return {"observed": None}
+    bounds = WITHIN_LIMITS * np.array([-settings.surplus_usd_mwh, settings.lost_load_usd_mwh])
+    return {"observed": numbers(observed_usd_mwh(market)), "bounds": numbers(bounds)}
+
+
+def _binding_rules(cleared: Clearing) -> list[Any]:
+    """Rows of (step, name, price, excess) for the limits of users' rules that bind."""
+    rows = []
+    for rule in cleared.market.components:
+        if names := limits_of(rule, cleared.market.assets).names:
+            price, excess = rule.value(cleared, "price"), rule.value(cleared, "excess")
+            for step, limit, *figures in sparse(price > BINDING_USD_MWH, price, excess):
+                rows.append([step, f"{rule.name}: {names[limit]}", *figures])
+    return rows
 
 
 def _congestion(cleared: Clearing) -> dict[str, Any]:

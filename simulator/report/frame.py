@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,17 @@ TEMPLATES = jinja2.Environment(
 )
 
 
+def plotly_bundle() -> Traversable:
+    return resources.files("plotly") / "package_data" / "plotly.min.js"
+
+
 def framed(package: str, **content: Any) -> str:
     """Fill a package's `report.html`. Its `report.js` finds `plots` in the element of that name."""
     own, shared = resources.files(package), resources.files("simulator.report")
     scripts = (shared / "charts.js", shared / "sorting.js", own / "report.js")
     return TEMPLATES.from_string((own / "report.html").read_text("utf-8")).render(
         style=(shared / "page.css").read_text("utf-8"),
-        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+        plotly=plotly_bundle().read_text("utf-8"),
         script="\n".join(script.read_text("utf-8") for script in scripts),
         **content,
     )

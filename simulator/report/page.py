@@ -1,6 +1,7 @@
 """Puts the page together."""
 
 import json
+from datetime import datetime, timedelta
 from functools import partial
 from importlib import resources
 from pathlib import Path
@@ -8,11 +9,11 @@ from typing import Any
 
 from markets.system.assets import Assets
 from simulator.analysis.comparison import COMPARISON, load_comparison
-from simulator.analysis.market_power import stored_power
 from simulator.common.files import replacing
-from simulator.report.frame import TEMPLATES, changed_settings
+from simulator.report.frame import TEMPLATES, changed_settings, plotly_bundle
 from simulator.report.packing import numbers, pack
 from simulator.report.positions import Coordinates, bus_positions, is_mapped
+from simulator.report.rules import rule_names
 from simulator.report.survey import Survey
 from simulator.report.text import run_text
 from simulator.results.reader import Results
@@ -33,7 +34,13 @@ def write_report(folder: str | Path | Results) -> Path:
         >>> write_report("results").name
         'report.html'
     """
-    source, folder = folder, folder.folder if isinstance(folder, Results) else Path(folder)
+    return write_page(folder, shared_plotly=None)
+
+
+def write_page(source: str | Path | Results, shared_plotly: str | None) -> Path:
+    """`shared_plotly` is the relative address of a copy of Plotly, which the page then loads in
+    place of holding its own."""
+    folder = source.folder if isinstance(source, Results) else Path(source)
     comparison = load_comparison(folder) if (folder / COMPARISON).exists() else None
     runs = comparison.runs if comparison else {"": opened(source)}
     first = next(iter(runs.values()))
@@ -41,23 +48,27 @@ def write_report(folder: str | Path | Results) -> Path:
     for name, results in runs.items():
         results.case = first.case  # the same by its fingerprints, and a large one is dear to read
         survey = Survey(results, _PICKER_BYTES // len(runs))
-        texts.append(run_text(survey) | {"name": name, "power": stored_power(results)})
+        texts.append(run_text(survey) | {"name": name})
         charts.append(survey.charts() | {"name": name})
         if comparison:
             charts[-1]["adjusted"] = comparison._adjusted_until(name, charts[-1]["lastDays"])
         days.append(list(survey.picked.values()))
-    data = {"system": _system(survey.assets, first.case.coordinates), "runs": charts}
+    start = first.case.start if first.case.prices else None  # real prices are known by their dates
+    system = _system(survey.assets, first.case.coordinates) | {"start": start and _date(start, 0)}
+    data = {"system": system, "runs": charts}
     own = resources.files(__package__)
-    bundle = resources.files("plotly") / "package_data" / "plotly.min.js"
     with (
         replacing(folder / REPORT) as path,
         path.open("w", encoding="utf-8", errors="replace", newline="") as page,
-        bundle.open(encoding="utf-8") as plotly,
+        plotly_bundle().open(encoding="utf-8") as plotly,
     ):
         # In pieces: as one string, the page would take ten times its size in memory.
         pieces = TEMPLATES.get_template("page.html").generate(
             case=Path(first.config.case).name,
             results=first,
+            dates=start and _dates(start, first.days),
+            rules=rule_names(first),
+            shared_plotly=shared_plotly,
             strategies=_strategies(first),
             settings=_settings(first, hide_strategy=comparison is not None),
             comparison=comparison,
@@ -69,6 +80,14 @@ def write_report(folder: str | Path | Results) -> Path:
         )
         page.writelines(pieces)
     return folder / REPORT
+
+
+def _date(start: datetime, day: int) -> str:
+    return (start + timedelta(days=day)).date().isoformat()
+
+
+def _dates(start: datetime, days: range) -> str:
+    return " to ".join(dict.fromkeys(_date(start, day) for day in (days[0], days[-1])))
 
 
 def _system(assets: Assets, coordinates: Coordinates) -> dict[str, Any]:

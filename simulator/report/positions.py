@@ -13,6 +13,8 @@ from markets.system.grid import Grid
 
 _REFINED_BUSES = 150  # refining costs the square of the buses
 _PIVOTS = 50
+_ROOM = 1.15  # between buses on a map that is 2 wide, times the root of their number
+_MOST_ROOM = 0.14  # which is enough for a mark and its name
 
 
 Coordinates = Mapping[str, tuple[float, float]]
@@ -32,7 +34,7 @@ def bus_positions(grid: Grid, coordinates: Coordinates | None = None) -> Floats:
 
 
 def _on_the_map(grid: Grid, coordinates: Coordinates) -> Floats:
-    """A bus with no coordinates lies amid its neighbours. Buses at one place are fanned out."""
+    """A bus with no coordinates lies amid its neighbours. Buses too close are moved apart."""
     places = np.array([coordinates.get(bus, (np.nan, np.nan)) for bus in grid.buses], dtype=float)
     known = ~np.isnan(places[:, 0])
     if (np.abs(places[known]) <= (180, 90)).all():  # degrees, which narrow towards the poles
@@ -46,8 +48,20 @@ def _on_the_map(grid: Grid, coordinates: Coordinates) -> Floats:
     _, first, spot = np.unique(places.round(4), axis=0, return_index=True, return_inverse=True)
     later = np.flatnonzero(first[spot] != np.arange(len(places)))
     turn = 2.4 * later  # the golden angle, which never comes round to the same side
-    places[later] += 0.25 / np.sqrt(len(places)) * np.column_stack([np.cos(turn), np.sin(turn)])
+    places[later] += 0.3 / np.sqrt(len(places)) * np.column_stack([np.cos(turn), np.sin(turn)])
+    if len(places) <= _REFINED_BUSES:
+        _move_apart(places)
     return np.asarray(places / np.abs(places).max())
+
+
+def _move_apart(places: Floats) -> None:
+    """Pushes on each pair of buses whose marks would overlap, until all have room."""
+    room = min(_ROOM / np.sqrt(len(places)), _MOST_ROOM)
+    for _ in range(200):
+        offset = places[:, None] - places  # (buses, buses, 2)
+        distance = np.maximum(np.linalg.norm(offset, axis=2), 1e-12)
+        overlap = np.maximum(room - distance, 0.0)
+        places += 0.25 * (offset * (overlap / distance)[..., None]).sum(axis=1)
 
 
 def _adjacency(grid: Grid) -> sparse.csr_array:

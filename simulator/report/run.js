@@ -5,7 +5,8 @@ function drawRun(system, run, goTo) {
   const notes = run.bindingHours.map((hours, branch) =>
     hours ? `binds in ${figure(hours, 0)} hours, at a mean shadow price of ${figure(run.meanShadow[branch])} $/MWh` : "never binds");
   drawNetwork("network", system, run.busPrice, run.bindingHours.map((hours) => hours / most), notes, (bus) => goTo({ bus }));
-  caption("network", "Buses are coloured by their mean day-ahead price. " + (largest(run.bindingHours) > 0
+  const shifted = system.mapped ? "Buses that would overlap on the map are moved apart. " : "";
+  caption("network", `${shifted}Buses are coloured by their mean day-ahead price. ` + (largest(run.bindingHours) > 0
     ? `Purple lines were congested: the thicker, the more often, up to ${figure(most, 0)} hours.`
     : "No line was congested."));
 

@@ -20,6 +20,7 @@ from markets.core.ledger import (
 from markets.core.offers import daily_mean
 from markets.core.settlement import Settlement
 from simulator.report.day import day_view, mean_price
+from simulator.report.deviations import Deviations
 from simulator.report.operation import Operation
 from simulator.report.packing import numbers, pack
 from simulator.report.picker import Picker
@@ -56,9 +57,13 @@ class Survey:
         self._step = -(-days // _MOST_COLUMNS)
 
         self.operation = Operation(days)
+        free_kinds = dict.fromkeys(assets.unit_kind[unit] for unit in assets.renewable_units)
+        self.deviations = [Deviations(assets, kind) for kind in free_kinds if markets > 1]
         picker = Picker(results.days, picker_bytes)
         for row, (day, settlement) in enumerate(walk.settlements()):
             self._add(row, settlement)
+            for each in self.deviations:
+                each.add(day, settlement)
             picker.offer(day, self.prices[:, :, row], partial(_packed_day, walk, day, settlement))
         self.picked = picker.kept()
 

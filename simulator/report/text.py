@@ -8,8 +8,11 @@ import numpy as np
 from simulator.analysis.backtest import backtest_lead, backtest_remarks, backtest_table
 from simulator.analysis.batteries import battery_figures, battery_table
 from simulator.analysis.costs import cost_table
+from simulator.analysis.market_power import stored_power
 from simulator.analysis.rules import limits_table
 from simulator.common.wording import Table, dollars, plural, whole
+from simulator.report.power import storage_findings
+from simulator.report.rules import RulePayments
 from simulator.report.survey import Survey
 from simulator.results.concerns import concerns
 from simulator.results.reader import Results
@@ -24,14 +27,19 @@ def run_text(survey: Survey) -> dict[str, Any]:
     for figures in results.table("daily")[list(DAILY)].to_dict("records"):
         totals.add(figures)
     summary, observed = totals.summary(), results.case.prices
+    payments, power = RulePayments(results), stored_power(results)
     return {
-        "lead": backtest_lead(results) if observed else _lead(survey, summary),
+        "lead": backtest_lead(results) if observed else _lead(survey, summary, payments),
         "backtest": backtest_table(results) if observed and results.case.storage else None,
         "remarks": backtest_remarks(results) if observed else [],
         "headlines": list(_headlines(survey, summary)),
         "warnings": [*_unfinished(results), *concerns(results)],
         "notes": results.manifest.get("notes", []),
         "settlements": _settlements(survey),
+        "deviations": [" ".join(each.sentences()) for each in survey.deviations if each.is_costly],
+        "rule_payments": payments.table(),
+        "power": power,
+        "storage_power": list(storage_findings(power)) if power else [],
         "limits": limits_table(results),
         "costs": cost_table({"All days": summary}),
         "batteries": battery_table(battery_figures(results)) if results.case.storage else None,
@@ -44,7 +52,7 @@ def _unfinished(results: Results) -> list[str]:
     return [] if results.complete else [f"This run is unfinished: the figures cover {held}."]
 
 
-def _lead(survey: Survey, summary: dict[str, Any]) -> str:
+def _lead(survey: Survey, summary: dict[str, Any], payments: RulePayments) -> str:
     results, case = survey.results, survey.results.case
     sentences = [
         f"Over {plural(summary['days'], 'day')}, load paid {dollars(summary['load_payment_usd'])} "
@@ -56,6 +64,8 @@ def _lead(survey: Survey, summary: dict[str, Any]) -> str:
             f"Storage ({plural(len(case.storage), 'device')}, {plural(owners, 'owner')}) made "
             f"{dollars(summary['storage_profit_adjusted_usd'])}, counting its stored energy."
         )
+    sentences += payments.sentences()
+    sentences += _losses_in_real_time(survey)
     if not results.config.network.enabled:
         sentences.append("The network was switched off, so all buses share one price.")
     elif survey.binding_hours.any():
@@ -75,6 +85,18 @@ def _lead(survey: Survey, summary: dict[str, Any]) -> str:
     return " ".join(sentences)
 
 
+def _losses_in_real_time(survey: Survey) -> Iterator[str]:
+    profit_usd = survey.paid_usd.sum(axis=0) - survey.cost_usd
+    kinds = np.array([kind for _, kind in survey.assets.accounts])
+    for each in survey.deviations:
+        loss_usd = -profit_usd[kinds == each.kind].sum()
+        if each.is_costly and 0 < loss_usd <= each.net_cost_usd:
+            yield (
+                f"{each.kind.capitalize()} lost {dollars(loss_usd)}, because it sold more a day "
+                "ahead than it could deliver, and bought the shortfall back at real-time prices."
+            )
+
+
 def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     """Each has a label, a value and what the value means."""
     case, both, later, ran = survey.results.case, "", "", ""
@@ -85,7 +107,13 @@ def _headlines(survey: Survey, summary: dict[str, Any]) -> Iterator[tuple[str, s
         for key, value in summary.items()
         if key.endswith("_usd") and value == value
     }
-    if case.storage:
+    if case.storage and case.prices:  # the lead and the benchmarks are in cash
+        meaning = (
+            f"In cash{both}. Counting the change in stored energy: "
+            f"{usd['storage_profit_adjusted_usd']}."
+        )
+        yield "Storage profit", usd["storage_profit_usd"], meaning
+    elif case.storage:
         meaning = (
             f"Adjusted for the change in stored energy, at {_stored_energy_price(survey)}. "
             f"In cash{both}: {usd['storage_profit_usd']}."

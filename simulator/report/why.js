@@ -1,5 +1,8 @@
 // Explains one price of the day picker.
 
+const LEAST_USD_MWH = 0.005; // less would print as 0.00
+const ROUNDING_USD_MWH = 0.03; // of a sum of five prices in cents
+
 // What each full line adds to the price at this bus. Factors come in millionths.
 function congestionParts({ system, market, step, bus }) {
   const part = (key, branch, flow, shadow, centre, state) => {
@@ -17,15 +20,20 @@ function congestionParts({ system, market, step, bus }) {
   ].sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
 }
 
+const DAY_MS = 86_400_000;
+const dateOf = (start, day) => new Date(Date.parse(start) + day * DAY_MS).toISOString().slice(0, 10);
+
 function explain(view) {
   const { system, day, market, step, bus } = view;
   const price = market.lmp[bus][step], parts = congestionParts(view);
-  element("why-title").textContent = `Why ${figure(price)} $/MWh at bus ${system.buses[bus]}, on day ${day.day} ${when(market, step)}?`;
+  const where = market.observed ? "" : ` at bus ${system.buses[bus]},`, date = system.start ? ` (${dateOf(system.start, day.day)})` : "";
+  element("why-title").textContent = `Why ${figure(price)} $/MWh${where} on day ${day.day}${date} ${when(market, step)}?`;
+  const unpriced = day.unpriced.includes(Math.floor((step * market.minutes) / 60));
   const table = document.createElement("table");
   const energy = parts.reduce((rest, [, usd]) => rest - usd, price);
-  const felt = parts.filter(([, usd]) => Math.abs(usd) >= 0.005);
+  const felt = parts.filter(([, usd]) => Math.abs(usd) >= LEAST_USD_MWH);
   const rows = market.observed
-    ? [["The price that was observed", market.observed[step]], ["What the devices' trades did to it", price - market.observed[step]]]
+    ? [[unpriced ? "The file lacks a price in this hour, so no device trades. A missing price stands as 0" : "The price that was observed", market.observed[step]], ["What the devices' trades did to it", price - market.observed[step]]]
     : [["Energy: the load-weighted price of this bus's island", energy], ...felt];
   for (const [label, usd] of [...rows, ["Price, $/MWh", price]]) {
     const row = table.insertRow();
@@ -43,22 +51,39 @@ function explain(view) {
 
 const unitAt = (system, index) => `${system.units[index][0]} at bus ${system.buses[system.units[index][1]]}`;
 
-function atTheMargin({ system, market, step }) {
-  const units = inStep(market.marginal, step).map(([, index, offer, first, last]) => {
-    const unit = unitAt(system, index), beyond = market.lmp[system.units[index][1]][step] - offer;
-    if (index >= system.generators) return `${unit}, curtailed, at ${figure(offer)}`;
-    const gap = `${figure(Math.abs(beyond))} ${beyond > 0 ? "above" : "below"}`;
-    if (first < last) {
-      const span = market.minutes === 60 ? `hours ${first} to ${last}` : `${clock(first * market.minutes)} to ${clock(last * market.minutes)}`;
-      return `${unit}, offering ${figure(offer)}: its ramp limit ties ${span} together, so it breaks even over them, with its bus's price now ${gap} its offer`;
-    }
-    return `${unit}, offering ${figure(offer)}${Math.abs(beyond) < 0.015 ? "" : `, with its bus's price ${gap} that for the limits that hold it`}`;
-  });
-  const devices = inStep(market.storing, step).map(([, device, usd]) => {
-    const { name } = system.devices[device], word = market.award[device][step] > 0 ? "offer" : "bid";
-    return market.dispatched[device] ? `${name}, which moves energy between this hour and others` : `${name}, whose ${word} at ${figure(usd)} is partly accepted`;
-  });
-  return [...units, ...devices];
+// What stands between an offer and the price at its bus, as in ", plus 2.20 for ...".
+const additions = (parts) => parts.filter(([usd]) => Math.abs(usd) >= LEAST_USD_MWH)
+  .map(([usd, why]) => `, ${usd > 0 ? "plus" : "less"} ${figure(Math.abs(usd))} for ${why}`).join("");
+const forReserve = (usd) => [usd, usd > 0 ? "the reserve that it gives up" : "the downward reserve that it can then hold"];
+
+function marginalUnit({ system, market, step }, [, index, offer, first, last, reserve, rules, ramps]) {
+  const unit = unitAt(system, index), byRules = [rules, "the limits of your rules"];
+  if (index >= system.generators) return `${unit}, curtailed, at ${figure(offer)}${additions([byRules])}`;
+  let tie = "its ramp limit, which ties it to later steps";
+  if (first < last) {
+    const span = market.minutes === 60 ? `hours ${first} to ${last}` : `${clock(first * market.minutes)} to ${clock(last * market.minutes)}`;
+    tie = `its ramp limit, which ties ${span} together so that it breaks even over them`;
+  }
+  const parts = [forReserve(reserve), byRules, [ramps, tie]];
+  const rest = market.lmp[system.units[index][1]][step] - offer - reserve - rules - ramps;
+  if (Math.abs(rest) > ROUNDING_USD_MWH) parts.push([rest, "other limits that hold it"]);
+  return `${unit}, offering ${figure(offer)}${additions(parts)}`;
+}
+
+function marginalDevice({ system, market, step }, [, device, usd, reserve, stored]) {
+  const { name } = system.devices[device], word = market.award[device][step] > 0 ? "offer" : "bid";
+  const why = market.dispatched[device]
+    ? `which moves energy between this hour and others, and values a stored MWh at ${figure(stored)}, so that its ${word} comes to ${figure(usd)}`
+    : `whose ${word} at ${figure(usd)} is partly accepted`;
+  return `${name}, ${why}${additions([forReserve(reserve)])}`;
+}
+
+function atTheMargin(view) {
+  const { market, step } = view;
+  return [
+    ...inStep(market.marginal, step).map((row) => marginalUnit(view, row)),
+    ...inStep(market.storing, step).map((row) => marginalDevice(view, row)),
+  ];
 }
 
 // How a step of real time differs from the hour that was cleared a day ahead.
@@ -86,7 +111,9 @@ function reasons(view) {
     ["Reserve that fell short, whose scarcity price adds to it", now(market.scarce).map(([, product, mw]) => `${figure(mw)} MW of ${market.products[product]}`)],
     ["Flexible load that stayed away", slack(3)],
     ["Surplus that nothing can absorb, which sets the price there", slack(4)],
-    ["At the margin", marginal.length || market.observed || now(market.unserved).length ? marginal : ["no offer: each is taken in full or not at all"]],
+    ["At the margin", marginal.length || market.observed || now(market.unserved).length ? marginal : ["no offer: each is taken in full, left out or held by a limit"]],
+    ["Limits of your rules that bind", now(market.rules).map(([, name, usd, excess]) =>
+      `${name}, at ${figure(usd)} $ for each unit of it${excess > 0 ? `, which is the penalty for exceeding it by ${figure(excess)}` : ""}`)],
     ["Reserve prices, which a unit gives up to make energy with its headroom",
       now(market.reservePrices).map(([, product, usd]) => `${market.products[product]}, ${figure(usd)} $/MW`)],
     [`Ramp limits into this ${period}`, ramps(step)],

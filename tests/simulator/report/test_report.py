@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from markets.system.grid import Grid, Line
 from simulator import Config, InputError, Orders, ResultWarning, StorageStrategy, run
@@ -93,6 +94,15 @@ def test_every_bus_has_its_own_place_even_on_islands(buses):
     assert len(np.unique(places.round(4), axis=0)) == buses
 
 
+def test_buses_that_stand_close_together_have_room_on_the_map():
+    names = tuple(map(str, range(30)))
+    town = np.random.default_rng(0).normal(0, 0.01, (30, 2))
+    coordinates = dict(zip(names, map(tuple, town), strict=True)) | {"0": (-5, 0), "1": (5, 0)}
+    places = bus_positions(Grid(names, ()), coordinates)
+    assert pdist(places).min() > 0.1  # a twentieth of the map's width
+    assert (places[:, 0].argmin(), places[:, 0].argmax()) == (0, 1)
+
+
 def test_an_unfinished_run_says_so_and_a_damaged_one_is_refused(tmp_path, gridbid):
     def interrupt(done, _):
         if done == 11:
@@ -118,7 +128,42 @@ def test_an_offer_that_its_ramp_ties_to_other_hours_is_at_the_margin(tmp_path):
     market = contents(tmp_path)[1][0]["markets"][0]
     assert market["lmp"][0][:3] == [-10, 30, 10]
     first = [[0, 1, 10, 0, 1], [1, 0, 30, 1, 1], [1, 1, 10, 0, 1], [2, 1, 10, 2, 2]]
-    assert market["marginal"][:4] == first
+    assert [row[:5] for row in market["marginal"][:4]] == first
+    assert [row[-1] for row in market["marginal"][:4]] == [-20, 0, 20, 0]  # what the ramp adds
+
+
+def test_a_unit_that_trades_energy_against_reserve_is_at_the_margin(tmp_path):
+    """`dear` can hold only 10 of the 30 MW, so `cheap` holds 20 and forgoes 30 - 10 $ on each."""
+    units = [unit("cheap", "a", 100, 10), unit("dear", "a", 200, 30, ramp_up_mw_h=60)]
+    spin = {"direction": "up", "requirement_mw": 30, "response_minutes": 10}
+    settings = {"reserves.spin": spin | {"thermal_offer_usd_mw": 0}}
+    simulate(system(units, {"a": [150] * 24}), tmp_path, **settings)
+    market = contents(tmp_path)[1][0]["markets"][0]
+    cheap, dear = [5, 0, 10, 5, 5, 20, 0, 0], [5, 1, 30, 5, 5, 0, 0, 0]
+    assert [row for row in market["marginal"] if row[0] == 5] == [cheap, dear]
+
+
+def test_a_rolling_market_names_a_unit_whose_ramp_binds_only_afterwards(tmp_path):
+    """The wind drops in hour 5 without warning, so `slow` is free in hour 4 and held in hour 5."""
+    units = [unit("slow", "a", 200, 10, ramp_up_mw_h=10), unit("dear", "a", 200, 30)]
+    case = system(units, {"a": [100] * 24}, wind={"a": [50] * 24})
+    case = replace(case, wind_actual_mw=case.wind_mw * (np.arange(24) < 5)[:, None])
+    simulate(case, tmp_path, **{"market.real_time": "rolling"})
+    _, (day,) = contents(tmp_path)
+    named = [row[:3] for row in day["markets"][1]["marginal"] if row[0] in (4, 5)]
+    assert named == [[4, 1, 10], [5, 0, 30]]
+
+
+def test_a_loss_of_winds_is_explained_by_what_it_bought_back(tmp_path):
+    """It sells 20 MW at 10 $/MWh. In the morning none comes, and the price is 50."""
+    units = [unit("cheap", "a", 90, 10), unit("dear", "a", 100, 50)]
+    case = system(units, {"a": [100] * 24}, wind={"a": [20] * 24})
+    case = replace(case, wind_actual_mw=case.wind_mw * (np.arange(24) >= 12)[:, None])
+    simulate(case, tmp_path, **{"market.real_time": True})
+    page = write_report(tmp_path).read_text("utf-8")
+    assert "Wind lost $7,200, because it sold more a day ahead than it could deliver" in page
+    assert "Wind sold 480 MWh for $4,800 (10.00 $/MWh) a day ahead" in page
+    assert "back at the real-time price: 240 MWh for $12,000 (50.00 $/MWh)" in page
 
 
 class Overreaching(StorageStrategy):
