@@ -8,7 +8,7 @@ from typing import Any
 
 from markets.errors import InputError
 from markets.readers.paths import user_path
-from simulator.common.files import claim, remove, sole_writer, write_atomically
+from simulator.common.files import claim, remove, sole_writer
 from simulator.common.spreadsheet import write_csv
 from simulator.config.cases import build_case
 from simulator.config.investment import InvestmentSettings
@@ -17,14 +17,15 @@ from simulator.investment.appraisal import Appraisal, Round, with_device
 from simulator.investment.candidates import Size, candidates_of
 from simulator.investment.outcome import Investment
 from simulator.investment.period import period_of
-from simulator.investment.report import page
+from simulator.investment.report import FINDINGS, store_findings, write_page
 from simulator.investment.runs import Runs, as_appraised
 from simulator.results.concerns import ResultWarning
 from simulator.sweeps.folder import MARKER, REPORT, SweepFolder
 from simulator.sweeps.grid import check_points
 from simulator.sweeps.runner import check_options, mixed_versions
 
-_RUNS, _CANDIDATES, _ENTRY, _CASH_FLOW = "runs", "candidates.csv", "entry.csv", "cash_flow.csv"
+RUNS = "runs"
+_CANDIDATES, _ENTRY, _CASH_FLOW = "candidates.csv", "entry.csv", "cash_flow.csv"
 
 
 def invest(
@@ -64,7 +65,7 @@ def invest(
         raise InputError(f"Expected a Config, not {config!r}. For a file, use Config.from_file.")
     costs = (config := config or Config()).investment
     if resume:
-        config = as_appraised(config, user_path(out) / _RUNS)
+        config = as_appraised(config, user_path(out) / RUNS)
     spread = "start_day" not in config.model_fields_set
     # No run depends on the costs, so that other costs find the same runs.
     config = Config(**config.to_dict() | {"investment": {}})
@@ -109,13 +110,14 @@ def invest(
         records = list(runs.used.values())
         concerns = [*_warnings(records), *mixed_versions(records)]
         answer = Investment(folder, costs, rounds, entry, concerns)
-        remove(folder / name for name in (_ENTRY, REPORT))
+        remove(folder / name for name in (_ENTRY, FINDINGS, REPORT))
         write_csv(answer.candidates, folder / _CANDIDATES)
         write_csv(answer.cash_flow, folder / _CASH_FLOW)
         if answer.entry is not None:
             write_csv(answer.entry, folder / _ENTRY)
+        store_findings(answer)
         if report:
-            write_atomically(folder / REPORT, page(answer).encode())
+            write_page(folder)
     if progress:
         progress(done, done)
     for concern in concerns:
@@ -129,9 +131,9 @@ def _days_a_round(days: int, costs: InvestmentSettings, candidates: int) -> int:
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> SweepFolder:
-    claim(folder, "an appraisal", f"{_RUNS}/{MARKER}", resume, overwrite)
-    (folder / _RUNS).mkdir(exist_ok=True)
-    return SweepFolder(folder / _RUNS, None, resume, overwrite)
+    claim(folder, "an appraisal", f"{RUNS}/{MARKER}", resume, overwrite)
+    (folder / RUNS).mkdir(exist_ok=True)
+    return SweepFolder(folder / RUNS, None, resume, overwrite)
 
 
 def _warnings(records: list[dict[str, Any]]) -> list[str]:

@@ -30,6 +30,17 @@ def first_format_in(path: Path) -> int:
     return min(each for each in versions if each in range(1, schema.FORMAT_VERSION + 1))
 
 
+def read_record(folder: Path) -> dict[str, Any]:
+    """A point's record, in the present format."""
+    record = read_json(folder / RECORD)
+    version = record.setdefault("format_version", 1)
+    if record["status"] == "ok":
+        record["summary"] = upgrade_summary(record["summary"], version)
+        if "owners" not in record and (folder / "ledger.parquet").exists():
+            record["owners"] = owners_totals(pd.read_parquet(folder / "ledger.parquet"))
+    return record
+
+
 class SweepFolder:
     """The caller holds the folder's lock. `tables` are those to keep; None keeps all results."""
 
@@ -60,9 +71,7 @@ class SweepFolder:
     def _finished(self, folder: Path) -> tuple[str, dict[str, Any]] | None:
         """A point that failed, is damaged or kept too little counts as missing."""
         try:
-            record = read_json(folder / RECORD)
-            version = record.setdefault("format_version", 1)
-            record["summary"] = upgrade_summary(record["summary"], version)
+            record = read_record(folder)
             kept, wanted = record["tables"], self._tables
             usable = (
                 record["status"] == "ok"
@@ -70,11 +79,9 @@ class SweepFolder:
                 and (kept is None or (wanted is not None and set(wanted) <= set(kept)))
                 and all((folder / name).stat().st_size == n for name, n in record["bytes"].items())
             )
-            if usable and "owners" not in record and (folder / "ledger.parquet").exists():
-                record["owners"] = owners_totals(pd.read_parquet(folder / "ledger.parquet"))
             # Through Config, so that a setting newer than the stored point counts at its default.
             key = run_key(stored_config(record), record["inputs"])
-        except (InputError, OSError, KeyError, TypeError, AttributeError):
+        except (InputError, OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
         return (key, record) if usable else None
 
@@ -92,6 +99,7 @@ class SweepFolder:
             "format_version": schema.FORMAT_VERSION,
             "config": point.config.to_dict(),
             "inputs": point.inputs,
+            "wind_days": point.wind_days,
             "tables": self._tables,
             "bytes": {name: len(content) for name, content in outcome.files.items()},
         }

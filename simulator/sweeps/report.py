@@ -1,22 +1,32 @@
-"""A sweep's web page."""
+"""A sweep's web page, which links to those of its runs."""
 
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simulator.common.files import write_atomically
 from simulator.common.labels import amount, label
 from simulator.report.frame import changed_settings, framed
 from simulator.summary import DAILY
 from simulator.sweeps.estimates import POOLED, SYSTEM
 from simulator.sweeps.folder import REPORT
 from simulator.sweeps.outcome import SweepResults
+from simulator.sweeps.run_pages import write_run_pages
 from simulator.sweeps.text import HEADLINES, brief
 
 _MOST_ROWS, _MOST_LINES, _MOST_OWNERS = 500, 100, 40
 
 
-def page(results: SweepResults) -> str:
+def write_pages(results: SweepResults, again: bool = False) -> Path:
+    """The sweep's page, after those of its runs. With `again`, these replace any that are there."""
+    write_run_pages(results, again)
+    write_atomically(results.folder / REPORT, _page(results).encode())
+    return results.folder / REPORT
+
+
+def _page(results: SweepResults) -> str:
     table, varied = results.table, results._varied
     figures = {name: label(name) for name in (*HEADLINES, *DAILY)}
     for owner in islice(results._kinds, _MOST_OWNERS):
@@ -31,6 +41,7 @@ def page(results: SweepResults) -> str:
         failed=len(results.failed),
         causes=results.failed["error"].value_counts().head(10).to_dict(),
         warned=table["warnings"][table["warnings"] != ""].tolist(),
+        all_kept=all(record.get("tables") is None for record in results._records),
         most_owners=_MOST_OWNERS,
         headlines=[label(name) for name in HEADLINES],
         figures=figures,
@@ -40,11 +51,11 @@ def page(results: SweepResults) -> str:
 
 
 def _row(results: SweepResults, row: dict[str, Any]) -> dict[str, Any]:
-    folder = row["folder"]
-    inside = "point.json" if row["error"] else REPORT * (results.folder / folder / REPORT).exists()
+    page = f"{row['folder']}/{REPORT}"
+    has_page = bool(row["folder"]) and (results.folder / page).exists()
     return row | {
         "settings": [brief(row[key]) for key in results.keys],
-        "link": folder and f"{folder}/{inside}",
+        "link": page if has_page else "",
         "cells": [amount(name, row[name]) for name in HEADLINES],
     }
 

@@ -11,7 +11,7 @@ from markets.readers import BUILT_IN
 from markets.readers.paths import user_path
 from markets.system.case import Case
 from markets.system.faults import suggestion
-from simulator.common.files import sole_writer, write_atomically
+from simulator.common.files import sole_writer
 from simulator.common.spreadsheet import write_csv
 from simulator.common.workers import Task, run_tasks
 from simulator.config.cases import case_origin, read_case
@@ -20,7 +20,7 @@ from simulator.config.settings import Config, own_classes
 from simulator.results.concerns import ResultWarning
 from simulator.results.migrations import with_defaults_of
 from simulator.results.schema import FORMAT_VERSION, SCHEMAS
-from simulator.sweeps.folder import ESTIMATES, MEANS, REPORT, TABLE, SweepFolder, first_format_in
+from simulator.sweeps.folder import ESTIMATES, MEANS, TABLE, SweepFolder, first_format_in
 from simulator.sweeps.grid import Dotted, Grid, Point, check_points, combine, placebo_of, read_sweep
 from simulator.sweeps.job import Job, Outcome, code_digest, failure
 from simulator.sweeps.outcome import SweepResults, Twins
@@ -59,7 +59,7 @@ def sweep(
         scheduler: The address of a Dask cluster, to use in their place.
         resume: Go on with the work that `out` holds.
         overwrite: Replace what `out` holds.
-        report: Write `report.html`.
+        report: Write `report.html`, and the pages of the runs that it links to.
         progress: Is told the runs done and the runs in all.
         checking: Is told the same, before that, of the points that have been checked.
 
@@ -198,9 +198,9 @@ def _write(
     for name in ESTIMATES:
         write_csv(getattr(results, name), folder.path / f"{name}.csv")
     if report:
-        from simulator.sweeps.report import page
+        from simulator.sweeps.report import write_pages
 
-        write_atomically(folder.path / REPORT, page(results).encode())
+        write_pages(results)
     return results
 
 

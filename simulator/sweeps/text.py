@@ -24,9 +24,13 @@ HEADLINES = (
     "congested_hours",
     "lost_load_mwh",
 )
-MOST_VARIANTS = 6  # side by side
+MOST_VARIANTS = 6  # in a table
 _KEYS_NAMED = 3
-_PROFIT, _OWNERS_SHOWN = "adjusted_profit_usd", 8
+_ROUNDING = 1e-6  # a smaller difference is none
+_MOST_SIDE_BY_SIDE = 2  # changes with their intervals; more would not fit a terminal
+_PROFIT = "adjusted_profit_usd"
+_OWNERS_SHOWN, _OWNERS_STACKED = 8, 3  # in the terminal
+_WELFARE = "welfare_usd"  # only its changes are shown, since it lacks the value of serving the load
 
 
 def _given(value: object) -> bool:
@@ -52,9 +56,8 @@ class SweepText:
     kinds: Mapping[str, str]  # by owner
 
     def parts(self) -> list[str | Table]:
-        tables = (
-            [self.system_table(), self.owners_table(_OWNERS_SHOWN)] if len(self.differences) else []
-        )
+        owners = _OWNERS_STACKED if self._is_stacked else _OWNERS_SHOWN
+        tables = [self.system_table(), self.owners_table(owners)] if len(self.differences) else []
         return [self.simulated(), *tables, "\n".join([*self.findings(), *self.notes()])]
 
     def name(self, variant: int) -> str:
@@ -65,13 +68,22 @@ class SweepText:
             keys = given if len(given) <= _KEYS_NAMED else []
         else:
             keys = [key for key in row if shown(row[key]) != shown(first[key])][:_KEYS_NAMED]
+        return self._naming(row, keys) or f"combination {variant + 1}"
+
+    @staticmethod
+    def _naming(row: Mapping[str, object], keys: Sequence[str]) -> str:
         named = [f"{k}={brief(row[k])}" if _given(row[k]) else f"{k} not set" for k in keys]
-        return ", ".join(named) or f"combination {variant + 1}"
+        return " and ".join(named)
 
     @property
     def _others(self) -> list[int]:
         """The variants that stand beside the reference."""
         return sorted(set(self.differences["variant"]))[: MOST_VARIANTS - 1]
+
+    @property
+    def _is_stacked(self) -> bool:
+        """Whether each variant gets a row under each figure, and not a column beside it."""
+        return len(self.variants.columns) > 1 or len(self._others) > _MOST_SIDE_BY_SIDE
 
     @property
     def _samples(self) -> int:
@@ -92,7 +104,7 @@ class SweepText:
         return f"{plural(len(configs), 'run')} of {cases}, each of {periods}."
 
     def system_table(self) -> Table:
-        rows = [(label(name), SYSTEM, name) for name in (*HEADLINES, "welfare_usd")]
+        rows = [(label(name), SYSTEM, name) for name in (*HEADLINES, _WELFARE)]
         return self._table("The system", rows)
 
     def owners_table(self, most: int) -> Table:
@@ -105,6 +117,46 @@ class SweepText:
         return self._table(f"Adjusted profit, ${some}", rows[:most])
 
     def _table(self, title: str, rows: Sequence[tuple[str, str, str]]) -> Table:
+        return self._stacked(title, rows) if self._is_stacked else self._side_by_side(title, rows)
+
+    def _settings(self, variants: Sequence[int]) -> tuple[list[str], list[list[str]]]:
+        """Headings, and for each variant the cells that tell it from the others."""
+        rows = self.variants.iloc[list(variants)].to_dict("records")
+        keys = [key for key in self.variants if len({shown(row[key]) for row in rows}) > 1]
+        if len(keys) > _KEYS_NAMED:
+            return ["Settings"], [[self.name(variant)] for variant in variants]
+        return keys, [[brief(row[key]) for key in keys] for row in rows]
+
+    def _stacked(self, title: str, rows: Sequence[tuple[str, str, str]]) -> Table:
+        """Under each figure, every variant's mean and its change from the reference."""
+        index, variants = ["variant", "owner", "measure"], [self.reference, *self._others]
+        means = self.means.set_index(index)["mean"]
+        changes = self.differences.set_index(index)[["difference", "low", "high", "noise_floor"]]
+        (keys, settings), lines = self._settings(variants), []
+        for name, owner, measure in rows:
+            places = [(variant, owner, measure) for variant in variants]
+            for variant, own, mean, change in zip(
+                variants,
+                settings,
+                means.reindex(places),
+                changes.reindex(places).to_numpy(),
+                strict=True,
+            ):
+                level = "" if measure == _WELFARE else amount(measure, mean)
+                if variant == self.reference:
+                    lines.append([name, *own, level, "reference"])
+                else:
+                    lines.append(["", *own, level, _cell(measure, *change) + self._count(variant)])
+        change = "Change"
+        if self.differences["low"].notna().any():
+            change += f" [{100 * LEVEL:.0f} % interval]"
+        return Table([title, *keys, "Mean", change], lines, labels=1 + len(keys))
+
+    def _count(self, variant: int) -> str:
+        pairs = self._fewer_pairs(variant)
+        return f" (only {plural(pairs, 'pair')})" if pairs else ""
+
+    def _side_by_side(self, title: str, rows: Sequence[tuple[str, str, str]]) -> Table:
         """The reference's mean, and what each other variant adds to it."""
         index = ["variant", "owner", "measure"]
         means = self.means.set_index(index)["mean"]
@@ -113,35 +165,22 @@ class SweepText:
         for name, owner, measure in rows:
             found = changes.reindex([(variant, owner, measure) for variant in others]).to_numpy()
             cells = [_cell(measure, *each) for each in found]
-            level = amount(measure, means[self.reference, owner, measure])
-            if measure == "welfare_usd":
-                level = ""  # it lacks the value of serving the load
+            level = (
+                ""
+                if measure == _WELFARE
+                else amount(measure, means[self.reference, owner, measure])
+            )
             lines.append([name, level, *cells])
         header = [title, self.name(self.reference)]
-        for variant in others:
-            pairs = self._fewer_pairs(variant)
-            count = f" (only {plural(pairs, 'pair')})" if pairs else ""
-            header.append(f"change at {self.name(variant)}{count}")
+        header += [f"change at {self.name(variant)}{self._count(variant)}" for variant in others]
         return Table(header, lines)
 
     def findings(self) -> Iterator[str]:
+        if self._others:
+            yield f"Each change is against the reference, {self.name(self.reference)}."
         for variant in self._others:
             rows = self.differences[self.differences["variant"] == variant]
-            system = rows[rows["owner"] == SYSTEM].set_index("measure")
-            storage, load, cost = (
-                ("+" if round(usd) > 0 else "") + dollars(usd) + placebo.caveat(usd, *doubts)
-                for usd, *doubts in system.loc[
-                    list(HEADLINES[:3]), ["difference", "low", "high", "noise_floor"]
-                ].to_numpy()
-            )
-            changes = "nothing at all"
-            if (rows["difference"].abs() > 1e-6).any():
-                changes = (
-                    f"storage's adjusted profit by {storage}, the cost to load by {load}, and "
-                    f"production cost by {cost}"
-                )
-            against = f"Against {self.name(self.reference)}, " if variant == self._others[0] else ""
-            sentence = f"{against}{self.name(variant)} changes {changes}."
+            sentence = f"With {self.name(variant)}, {_changes(rows)}."
             if pairs := self._fewer_pairs(variant):
                 doubt = ", so it has no interval and may be chance" if pairs == 1 else ""
                 sentence += f" That rests on only {plural(pairs, 'pair')} of runs{doubt}."
@@ -156,7 +195,7 @@ class SweepText:
         shifts = len({point.config.wind.shift_days for point in self.points})
         if samples > 1 and REPLICATION in first.settings and shifts > 1:
             yield f"{intervals}, over {samples} replications, each with its own seed and wind."
-            if samples * (first.config.days or 0) > first.wind_days:
+            if 0 < first.wind_days < samples * (first.config.days or 0):
                 yield (
                     f"They share the case's {first.wind_days} days of wind, paired with other days "
                     "of load, so another year's weather may lie outside them."
@@ -181,6 +220,27 @@ class SweepText:
             yield placebo.EXPLAINED
         if len(self.variants) > MOST_VARIANTS:
             yield f"differences.csv has all {len(self.variants)} combinations of settings."
+
+
+def _changes(rows: pd.DataFrame) -> str:
+    """The main differences of one variant, in words. A doubt that all share is said once."""
+    if not (rows["difference"].abs() > _ROUNDING).any():
+        return "nothing changes at all"
+    system = rows[rows["owner"] == SYSTEM].set_index("measure")
+    found = system.loc[list(HEADLINES[:3]), ["difference", "low", "high", "noise_floor"]].to_numpy()
+    sums = [("+" if round(usd) > 0 else "") + dollars(usd) for usd in found[:, 0]]
+    doubts, shared = [placebo.caveat(*each) for each in found], ""
+    if doubts[0] and len(set(doubts)) == 1:
+        undecided = placebo.UNDECIDED in doubts[0]
+        shared = (
+            f". All three are {placebo.UNDECIDED}" if undecided else ". All three may be chance"
+        )
+        doubts = [""] * len(doubts)
+    storage, load, cost = (usd + doubt for usd, doubt in zip(sums, doubts, strict=True))
+    return (
+        f"storage's adjusted profit changes by {storage}, the cost to load by {load}, and "
+        f"production cost by {cost}{shared}"
+    )
 
 
 def _cell(measure: str, difference: float, low: float, high: float, floor: float) -> str:

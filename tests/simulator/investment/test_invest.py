@@ -72,6 +72,17 @@ def test_entry_stops_at_the_device_that_breaks_the_price(tmp_path):
         assert "50 $/kWh" in text
 
 
+def test_report_writes_the_page_of_an_appraisal_that_has_none(tmp_path, gridbid):
+    out = tmp_path / "out"
+    invest(market(tmp_path), out, "4x4", workers=1, report=False)
+    assert gridbid("report", out).status == 0
+    assert "earns $116,800 a year" in (out / "report.html").read_text("utf-8")
+    (out / "appraisal.json").write_text('{"format_version": 1, "page": {}}')
+    assert "appraisal.json is damaged" in gridbid("report", out).err
+    (out / "appraisal.json").unlink()
+    assert "--resume" in gridbid("report", out).err
+
+
 def test_the_winner_of_the_weeks_is_checked_on_every_day(tmp_path):
     """The last week has no peak."""
     config = market(tmp_path, DAY * 14 + [50] * 24 * 7)

@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,12 @@ from markets import write_case
 from simulator import Config, sweep
 from simulator.commands._what_if import _grid
 from simulator.results.schema import FORMAT_VERSION
+from simulator.sweeps import run_pages
 from simulator.sweeps.estimates import paired_differences, with_weekly_intervals
 from simulator.sweeps.outcome import SweepResults
 from simulator.sweeps.runner import _points
 from tests.helpers import system, unit
+from tests.simulator.results.test_migrations import STORED
 
 HOW_TO = (Path(__file__).parents[3] / "docs" / "what-if.md").read_text()
 
@@ -129,7 +132,8 @@ def test_differences_outlive_a_failure_of_the_first_combination(small, moody, tm
     change = results.differences.set_index(["owner", "measure"])["difference"]
     assert change["system", "storage_profit_usd"] == pytest.approx(20 * 40)
     text = (tmp_path / "out" / "report.html").read_text("utf-8").partition("<script>")[0]
-    assert f"Against {dear}=1.0, {dear}=2.0 changes storage" in text
+    assert f"against the reference, {dear}=1.0." in text
+    assert f"With {dear}=2.0, storage&#39;s adjusted profit changes by +$800" in text
     assert "No run of the first combination finished" in text
     assert "NaN" not in text
 
@@ -138,9 +142,69 @@ def test_a_difference_from_one_pair_says_so(windy, tmp_path):
     grid = {"thermal.multiplier": [1, 2], "market.ramp_scale": [1, 2]}
     whole = sweep(windy, tmp_path / "out", grid, replications=2, workers=1, keep="summary")
     assert "pair" not in str(whole)
-    assert "change at market.ramp_scale=2 " in str(whole)  # only what sets it apart
+    assert "With market.ramp_scale=2, " in str(whole)  # only what sets it apart
     records = dict(zip((point.key for point in whole._points), whole._records, strict=True))
     records[whole._points[-1].key] = {"status": "failed", "error": "no luck"}
     text = str(SweepResults(whole.folder, whole._points, records))
     assert text.count("rests on only 1 pair of runs, so it has no interval") == 1
-    assert "thermal.multiplier=2, market.ramp_scale=2 (only 1 pair)" in text
+    marked = [line.split()[:2] for line in text.splitlines() if line.endswith("(only 1 pair)")]
+    assert marked
+    assert all(settings == ["2", "2"] for settings in marked)
+
+
+def test_two_settings_give_a_row_for_each_combination(small, tmp_path):
+    """Storage earns its energy times the spread, which is 30 or 70 $/MWh."""
+    grid = {"thermal.owners.dear.multiplier": [1, 2], "storage.devices.es.energy_mwh": [20, 10]}
+    text = str(sweep(small, tmp_path / "out", grid, workers=1, report=False))
+    assert [line.split()[-4:] for line in text.splitlines()[3:7]] == [
+        ["1", "20", "600", "reference"],
+        ["1", "10", "300", "-300"],
+        ["2", "20", "1,400", "+800"],
+        ["2", "10", "700", "+100"],
+    ]
+
+
+def test_report_writes_the_same_page_from_the_folder_alone(windy, moody, gridbid, tmp_path):
+    """With a placebo, replications and a failure, and then with neither the case nor the code."""
+    config = windy.with_settings({"market.commitment": "fast", "days": 1})
+    fails = {key.replace("cheap", "gas"): value for key, value in moody("raises").items()}
+    points = [{"thermal.multiplier": 1.0}, {"thermal.multiplier": 1.5}, fails]
+    out = tmp_path / "out"
+    sweep(config, out, points=points, replications=2, workers=1, keep="daily")
+    first = (out / "report.html").read_text("utf-8")
+    assert "A placebo run" in first
+    for path in (out / "report.html", tmp_path / "policy.py"):
+        path.unlink()
+    shutil.rmtree(windy.case)
+    assert gridbid("report", out).status == 0
+    assert (out / "report.html").read_text("utf-8").splitlines() == first.splitlines()
+
+    table = (out / "sweep.csv").read_text("utf-8")
+    for text, fault in (
+        (table.replace(",ok,", ",pending,"), "is unfinished"),
+        (table.replace("points/", "../"), "is damaged"),
+        ("", "is damaged"),
+    ):
+        (out / "sweep.csv").write_text(text, "utf-8")
+        refused = gridbid("report", out)
+        assert (refused.status, fault in refused.err) == (2, True)
+
+
+def test_a_run_beyond_the_last_page_shows_its_folder(small, gridbid, tmp_path, monkeypatch):
+    monkeypatch.setattr(run_pages, "MOST_RUN_PAGES", 1)
+    out = tmp_path / "out"
+    first, second = sweep(small, out, {"thermal.multiplier": [1, 2]}, workers=1).table["folder"]
+    page = (out / "report.html").read_text("utf-8")
+    assert f'href="{first}/report.html"' in page
+    assert f"<code>{second}</code>" in page
+    assert gridbid("report", out / second).status == gridbid("report", out).status == 0
+    assert f'href="{second}/report.html"' in (out / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["format-1-sweep", "format-2-sweep", "format-2-what-if"])
+def test_report_opens_the_sweeps_of_earlier_releases(name, gridbid, tmp_path):
+    shutil.unpack_archive(STORED / f"{name}.zip", tmp_path)
+    done = gridbid("report", tmp_path)
+    assert (done.status, done.err) == (0, "")
+    usd = pd.read_csv(tmp_path / "sweep.csv")["production_cost_usd"][0]
+    assert f"<td>{usd:,.0f}</td>" in (tmp_path / "report.html").read_text("utf-8")
