@@ -10,13 +10,17 @@ import pytest
 from markets import write_case
 from markets.system.case import CommitmentData
 from markets.system.grid import Link
-from simulator import Config, run, sweep
+from simulator import Config, invest, run, sweep
 from simulator.comparer import compare
 from simulator.report import write_report
-from tests.helpers import system, unit
+from tests.helpers import battery, system, unit
 from tests.simulator.analysis_cases import AT_COST, pocket, simulate
+from tests.simulator.investment.test_invest import market
 from tests.simulator.test_prices import DAY, config_of, file_of
+from tests.simulator.test_rules import coal_and_gas, with_rules
 
+DESK, PHONE = {"width": 1280, "height": 720}, {"width": 320, "height": 640}
+OWN_FILES = re.compile("/report.html$|/plotly.min.js$|^blob:")
 MARKUP = (
     "<b>a</b>",
     "</script>b",
@@ -47,38 +51,56 @@ def tab():
     api = pytest.importorskip("playwright.sync_api", reason="needs the package `playwright`")
     with api.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program)
-        page, faults = browser.new_page(offline=True), []
+        page, faults = browser.new_page(offline=True, viewport=DESK), []
         page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on(
             "console", lambda line: line.type in ("error", "warning") and faults.append(line.text)
         )
-        page.on(
-            "request", lambda r: re.search("/report.html$|^blob:", r.url) or faults.append(r.url)
-        )
+        page.on("request", lambda r: OWN_FILES.search(r.url) or faults.append(r.url))
         yield page, faults
 
 
 @pytest.fixture
-def visit(tab, tmp_path_factory):
-    """Opens a folder's report. The test fails on any console error or request for another file."""
+def page(tab):
+    """The test fails on any console error, or request for a file that is no part of a report."""
     page, faults = tab
     faults.clear()
+    yield page
+    page.evaluate("new Promise(requestAnimationFrame)")  # lets late faults arrive
+    if page.viewport_size != DESK:
+        page.goto("about:blank")
+        page.set_viewport_size(DESK)
+    assert faults == []
 
-    def open_report(folder, address=""):
+
+@pytest.fixture
+def show(page, tmp_path_factory):
+    """Opens a copy of a page, far from any other file."""
+
+    def open_copy(path, address=""):
         # Chromium compiles Plotly only once if it always finds it at one address and line.
-        before, tag, after = write_report(folder).read_bytes().partition(b"<script>")
+        before, tag, after = path.read_bytes().partition(b"<script>")
         copy = tmp_path_factory.getbasetemp() / "report.html"
         copy.write_bytes(before + b"\n" * (5000 - before.count(b"\n")) + tag + after)
         page.goto("about:blank")  # or another address alone would not load the file again
         page.goto(copy.as_uri() + address)
+        return page
+
+    return open_copy
+
+
+@pytest.fixture
+def visit(show):
+    """Writes and opens the report of a run or a comparison."""
+
+    def open_report(folder, address=""):
+        page = show(write_report(folder), address)
         page.wait_for_selector("#picker[data-shown]")
         assert page.locator(".chart:not(.js-plotly-plot)").count() == 0
         return page
 
-    yield open_report
-    page.evaluate("new Promise(requestAnimationFrame)")  # lets late faults arrive
-    assert faults == []
+    return open_report
 
 
 def plotted(page, chart, name):
@@ -206,30 +228,109 @@ def test_charts_can_be_zoomed_read_saved_and_linked(tmp_path, visit):
 
 
 def test_a_backtest_shows_its_benchmarks_and_explains_a_price(tmp_path, visit):
-    path = file_of(tmp_path, price=np.tile(DAY, 2))
-    run(
-        config_of(path, 100, start_day=1, prices__impact_usd_mwh_gw=20),
-        tmp_path / "run",
-        report=False,
+    prices = np.tile(DAY, 2)
+    prices[24 + 7] = np.nan
+    config = config_of(
+        file_of(tmp_path, price=prices), 100, start_day=1, prices__impact_usd_mwh_gw=20
     )
+    run(config, tmp_path / "run", report=False)
     page = visit(tmp_path / "run")
     assert re.search(r"Perfect foresight\s+10,000", page.inner_text(".backtest"))
+    assert page.inner_text(".headlines strong") in page.inner_text(".lead")
+    assert page.inner_text("#why-title") == "Why 108.00 $/MWh on day 1 (2024-01-02) in hour 18?"
     assert re.search(r"observed\s+110.00\s+.*trades did to it\s+-2.00", page.inner_text("#why"))
+    assert plotted(page, "day-prices", "observed")[18] == 110
+    assert plotted(page, "day-orders", "sells at any price") == [108]
     assert not page.is_visible("#network")
+    page.select_option("#hour", "7")
+    page.wait_for_selector("#picker[data-shown='0 1 7 0 0']")
+    assert "The file lacks a price in this hour" in page.inner_text("#why")
 
 
-def test_a_sweep_sorts_its_failed_runs_last(tmp_path, tab):
+def test_users_rules_show_what_they_paid_and_how_they_set_a_price(tmp_path, visit):
+    """The cap takes coal's place at 30 - 10 $ a tonne, and 10 MW get 1,000 $ a day."""
+    run(with_rules(cap=80, capacity=36.5), tmp_path, case=coal_and_gas(), report=False)
+    page = visit(tmp_path, "#hour=15")
+    assert "your rules: cap, capacity" in page.inner_text("header")
+    assert "charged load $1,000 and paid storage $1,000" in page.inner_text(".lead")
+    assert re.search(r"capacity\s+storage\s+1,000", page.inner_text(".rule-payments"))
+    assert re.search(r"cap: co2\s+day-ahead\s+12\s", page.inner_text(".limits"))
+    why = page.inner_text("#why")
+    assert "coal at bus a, offering 10.00, plus 20.00 for the limits of your rules" in why
+    assert "cap: co2, at 20.00 $ for each unit" in why
+
+
+def test_a_comparison_says_why_storage_is_not_named_and_fits_a_phone(tmp_path, visit):
+    """The ISO charges until the price is 20 $/MWh. An owner stops at 10, and load pays less."""
+    units = [unit("base", "a", 100, 10), unit("mid", "a", 50, 20), unit("peak", "a", 200, 25)]
+    store = battery(cost_usd_mwh=1.0)
+    case = system(units, {"a": [70, *[110] * 22, 250]}, storage=[store])
+    config = Config(thermal=AT_COST, storage={"information": "perfect"})
+    strategies = ["competitive", "daily"]
+    compare(config, tmp_path, case=case, strategies=strategies, workers=1, report=False)
+    page = visit(tmp_path)
+    assert "storage gains here while load pays less" in page.inner_text(".lead")
+    note = page.inner_text(".storage-power")
+    assert "It is not named above, because the cost to load fell, by $700" in note
+    defined = " ".join(page.locator("dt").all_inner_texts())
+    for heading in page.locator("table.power th").all_inner_texts()[1:]:
+        assert heading.partition(",")[0] in defined
+
+    page.locator("#run option").first.evaluate("option => option.text = 'own-' + 'Long'.repeat(9)")
+    page.set_viewport_size(PHONE)
+    page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+    menu = page.locator("#run").bounding_box()
+    assert menu["x"] + menu["width"] <= PHONE["width"]
+
+
+def test_a_sweep_sorts_its_runs_and_opens_their_pages(tmp_path, page):
     (tmp_path / "policy.py").write_text(
         "from simulator import ThermalStrategy\n"
         "class Fails(ThermalStrategy):\n"
-        "    def offer(self, observation): raise KeyError('no offer')\n"
+        "    def offer(self, observation): raise KeyError('no <b>offer')\n"
     )
     write_case(system([unit("g", "a", 99, 10)], {"a": [50] * 24}), tmp_path / "case")
     points = [{"thermal.policy": "fixed", "thermal.multiplier": each} for each in (2, 1)]
     points.insert(1, {"thermal.policy": f"{tmp_path / 'policy.py'}:Fails"})
     sweep(Config(case=tmp_path / "case", days=1), tmp_path / "out", points=points, workers=1)
-    page, _ = tab
     page.goto((tmp_path / "out" / "report.html").as_uri())
     for _ in ("ascending", "descending"):
-        page.locator("table.sortable th button").nth(3).click()
-        assert "no offer" in page.locator("table.sortable tr").last.inner_text()
+        page.locator("table.sortable th button").nth(4).click()
+        assert "no <b>offer" in page.locator("table.sortable tr").last.inner_text()
+
+    page.get_by_role("link", name="failed").click()
+    assert "no <b>offer" in page.inner_text(".warning")
+    assert 'File "policy.py", line 3' in page.inner_text("pre")
+    page.get_by_role("link", name="Back to all the runs").click()
+    page.get_by_role("link", name="ok").first.click()
+    page.wait_for_selector("#picker[data-shown]")
+    assert "g at bus a, offering 20.00" in page.inner_text("#why")
+
+
+def test_a_what_if_shows_each_combination_and_plots_a_chosen_figure(tmp_path, show):
+    write_case(system([unit("g", "a", 99, 10)], {"a": [50] * 24}), tmp_path / "case")
+    config = Config(case=tmp_path / "case", days=1, thermal=AT_COST)
+    grid = {"thermal.multiplier": [1, 2], "load.scale": [1.0, 0.5]}
+    sweep(config, tmp_path / "out", grid, workers=1, keep="summary")
+    page = show(tmp_path / "out" / "report.html")
+    lead = page.locator(".lead").all_inner_texts()
+    assert lead[0].endswith("thermal.multiplier=1 and load.scale=1.0.")
+    assert re.match(r"With thermal.multiplier=2, .* the cost to load by \+\$12,000", lead[2])
+    assert re.search(r"\s2\s+1.0\s+24,000\s+\+12,000", page.inner_text(".changes"))
+    assert page.locator("table.sortable a").count() == 0
+    page.select_option("#figure", "load_payment_usd")
+    page.wait_for_selector("#charts[data-about^='Cost to load']")
+    assert plotted(page, "plot-0", "load.scale=0.5") == [6_000, 12_000]
+
+
+def test_an_appraisal_gives_its_verdict_and_draws_each_size(tmp_path, show):
+    """Each MW earns 2 * 40 $ a day."""
+    invest(market(tmp_path), tmp_path / "out", "4x4,2x4", workers=1)
+    page = show(tmp_path / "out" / "report.html")
+    assert "the best is 4 MW x 4 h at bus a, which earns $116,800" in page.inner_text(".lead")
+    assert re.search(r"NPV\s+368,000", page.inner_text(".cash-flow"))
+    page.select_option("#size", "2 MW x 4 h")
+    page.wait_for_selector("#charts[data-about='2 MW x 4 h']")
+    assert plotted(page, "kept", "in the market") == pytest.approx([80 * 365 / 1000])
+    page.get_by_role("button", name="Size").click()
+    assert "2 MW x 4 h" in page.locator("table.sortable tr").nth(1).inner_text()
