@@ -85,6 +85,9 @@ class Ledger:
     def without(self, **unwanted: str) -> "Ledger":
         return Ledger(self._units, (row for row in self.payments if not _has(row, unwanted)))
 
+    def joined(self, other: "Ledger") -> "Ledger":
+        return Ledger(self._units, self.payments + other.payments)
+
     @property
     def cash(self) -> "Ledger":
         return self.without(category=COST)

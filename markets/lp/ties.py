@@ -87,13 +87,15 @@ class Ties:
         self._tight = _Rows(lp, activity, rows, pairs)
         self._duals = np.append(own.ravel()[rows], pair_duals)
 
-    def values(self, reluctant: Bools) -> Floats:
+    def values(self, reluctant: Bools, wanted: Bools | bool = True) -> Floats:
         """The optimum with the least sum of each column's square over its range.
 
-        Equal offers then share pro rata. `reluctant` columns move only where they must.
+        Equal offers then share pro rata. `reluctant` columns move only where they must, and any
+        that is not `wanted` stays as it is.
         """
         lp, solution, tight = self._lp, self._solution, self._tight
         tied = (np.abs(lp.cost - solution.worth) <= _EQUAL) & (lp.lower < lp.upper) & ~self._held
+        tied &= wanted
         priced = np.abs(self._duals) > _EQUAL
         tied[tied] = undetermined(tight[priced].matrix(tied))
         if not tied.any():

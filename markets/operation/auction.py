@@ -38,7 +38,8 @@ class Auction:
     could not be delivered. Each outlook values the midnight charge of the devices that it names.
     A device that would run both ways at once has its direction searched. It is only rounded if
     `quick`, or if the device is tracked just because its orders were beyond its charge.
-    `start` is the program of a like market, which it takes over if it can.
+    `start` is the program of a like market, which it takes over if it can. With `first_step`, only
+    that step will bind.
     """
 
     def __init__(
@@ -48,11 +49,14 @@ class Auction:
         outlooks: Sequence[Outlook] = (),
         quick: bool = False,
         start: Program | None = None,
+        first_step: bool = False,
     ) -> None:
         overlapping = (market.orders.buy_usd_mwh > market.orders.sell_usd_mwh).any(axis=0)
         self._searched = (limits.tracked | overlapping) & (not quick)
         self.interventions: list[Intervention] = []
-        self._rule = TieRule(np.array([d for each in outlooks for d in each.devices], np.intp))
+        self._rule = TieRule(
+            np.array([d for each in outlooks for d in each.devices], np.intp), first_step
+        )
         stores, submitted, dispatched = market.assets.stores, market.orders, limits.tracked
         self.program, cleared = self._clear(market, limits, outlooks, start)
         first = cleared

@@ -14,6 +14,7 @@ from markets.errors import InputError
 from markets.settings import Design
 from markets.system.actuals import STEP_MINUTES, Actual, Series, Source, course_mw
 from markets.system.bids import DemandBid, VirtualPosition
+from markets.system.currency import DOLLAR
 from markets.system.grid import Grid
 from markets.system.numbers import Number
 from markets.system.prices import PriceHistory
@@ -173,6 +174,7 @@ class Case:
     demand_bid_prices: Schedule | None = None  # likewise
     reserve_offers: tuple[UnitOffer, ...] = ()
     zones: Mapping[str, str] = field(default_factory=dict)  # by bus; with none, all are one zone
+    currency: str = DOLLAR  # the default of the setting `currency`
 
     @property
     def has_commitment_data(self) -> bool:

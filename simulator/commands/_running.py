@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from markets.system.currency import in_currency
 from simulator.analysis.backtest import backtest_lead, backtest_remarks, backtest_table
 from simulator.analysis.batteries import battery_figures, battery_table
 from simulator.analysis.costs import PRODUCTION, SHORTFALLS
@@ -33,9 +34,9 @@ def simulate(
     if as_json:
         print(json.dumps(results.summary))
     elif "storage_foresight_usd" in results.summary:
-        print(_backtest_overview(results))
+        print(in_currency(_backtest_overview(results), results.config.currency))
     else:
-        print(_overview(results))
+        print(in_currency(_overview(results), results.config.currency))
 
 
 def _backtest_overview(results: Results) -> str:

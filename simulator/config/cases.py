@@ -19,6 +19,7 @@ from markets.system.alignment import aligned, with_actuals_read, with_wind_earli
 from markets.system.assets import Assets
 from markets.system.bids import virtual_positions
 from markets.system.case import Case, Plant
+from markets.system.currency import DOLLAR
 from markets.system.derating import NetworkCalendar
 from markets.system.faults import suggestion
 from markets.system.operating_calendar import OperatingCalendar
@@ -120,6 +121,8 @@ def with_market_of(config: Config, case: Case) -> Config:
 
     In the result, the design is `case` only if the market buys the case's reserves.
     """
+    if config.currency is None and case.currency != DOLLAR:
+        config = config.model_copy(update={"currency": case.currency})
     market = config.market
     if case.prices:
         return with_market_of_prices(config, case.prices)

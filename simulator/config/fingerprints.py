@@ -52,7 +52,7 @@ def fingerprints(case: Case) -> dict[str, str]:
     listed = ("grid", "generators", "storage", "farms", "plants")
     parts = {name: released(getattr(case, name), name) for name in listed}
     parts["case settings"] = _plain([case.repeats, case.rating_scale])
-    counted = [*_released_fields(case), "design"]  # a run's own settings hold its design
+    counted = [*_released_fields(case), "design", "currency"]  # a run's own settings hold these
     parts |= {NEWER + name: new for name, new in _changed(case, counted).items()}
     hashes = {
         name: hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()

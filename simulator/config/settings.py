@@ -35,6 +35,7 @@ from markets.settings import (
     Settings,
 )
 from markets.system.bids import VirtualSettings
+from markets.system.currency import PATTERN
 from markets.system.numbers import declared, defaults
 from markets.system.prices import PriceSettings
 from markets.system.procurement import ReserveSettings
@@ -163,6 +164,9 @@ class Config(Settings):
         description="Default: a year, or all of a shorter case or of a file of prices.",
     )
     seed: int = Field(1, ge=0, lt=2**63, description="Of every random stream.")
+    currency: str | None = Field(
+        None, pattern=PATTERN, description="Such as EUR, for the pages. Default: the case's, or $."
+    )
     prices: PriceSettings = Field(PriceSettings(), description="Where the case is a file of them.")
     network: NetworkSettings = Field(NetworkSettings(), description="Line limits.")
     market: MarketSettings = Field(MarketSettings(), description="The ISO's rules.")

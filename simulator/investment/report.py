@@ -38,6 +38,7 @@ def store_findings(answer: Investment) -> None:
         entry = {"finding": answer._entry_finding(), "table": asdict(answer._entry_table())}
     content = {
         "title": f"Where to build storage in {Path(answer.base.config.case).name}",
+        "currency": answer.base.config.currency,
         "findings": list(answer._findings()),
         "assumptions": answer._assumptions(),
         "settings": {key: value for key, value in changed.items() if key not in _OF_ONE_STRETCH},

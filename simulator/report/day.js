@@ -150,6 +150,7 @@ function drawSupply(view, onTime) {
     bar("thermal", market.thermal, "#8a94a0"),
     bar("renewable", market.renewable, GREEN),
     bar("storage", steps.map((step) => market.award.reduce((sum, mw) => sum + mw[step], 0)), BLUE),
+    bar("bids and virtual trades", market.bids, RED),
     bar("curtailed", market.curtailed, "#bfe6d9"),
   ].filter((trace) => trace.y.some((mw) => mw));
   traces.push(dayLine("load", market.minutes, market.load, INK));

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from markets.arrays import HOURS, Floats
+from markets.arrays import HOURS, Floats, Ints
 from markets.components.rest_of_market import observed_usd_mwh
 from markets.components.rule import limits_of
 from markets.core.clearing import BINDING_USD_MWH, Clearing
@@ -12,7 +12,7 @@ from markets.core.settlement import Settlement
 from markets.system.case import Case, day_of
 from markets.system.contingencies import outage_factors
 from markets.system.prices import WITHIN_LIMITS
-from simulator.report.margin import NOISE_MW, marginal_devices, marginal_units
+from simulator.report.margin import NOISE_MW, marginal_bids, marginal_devices, marginal_units
 from simulator.report.packing import numbers, sparse
 from simulator.results.stream import Walk
 
@@ -35,10 +35,15 @@ def supply_mw(cleared: Clearing) -> dict[str, Floats]:
         "thermal": cleared.output_mw,
         "renewable": cleared.renewable_mw,
         "storage": cleared.storage_mw,
+        "bids": cleared.injection_mw[:, _bidding_units(cleared)],
         "curtailed": np.maximum(market.available_mw - cleared.renewable_mw, 0.0),
         "load": market.load_mw,
     }
     return {kind: mw.sum(axis=1) for kind, mw in by_unit.items()}
+
+
+def _bidding_units(cleared: Clearing) -> Ints:
+    return np.append(cleared.market.assets.demand_units, cleared.market.assets.virtual_units)
 
 
 def day_view(walk: Walk, day: int, settlement: Settlement) -> dict[str, Any]:
@@ -86,6 +91,8 @@ def _market(cleared: Clearing) -> dict[str, Any]:
         "products": market.reserves.names if market.reserves else (),
         "marginal": marginal_units(cleared),
         "storing": marginal_devices(cleared),
+        "bidding": marginal_bids(cleared),
+        "zonal": market.network.zonal,
         "rules": _binding_rules(cleared),
         **_observed(cleared),
         **_congestion(cleared),
@@ -121,7 +128,7 @@ def _congestion(cleared: Clearing) -> dict[str, Any]:
     """
     network, shadow = cleared.market.network, cleared.line_shadow_usd_mwh
     binding = shadow > BINDING_USD_MWH
-    lines = np.flatnonzero(binding[:, : network.lines].any(axis=0))
+    lines = np.flatnonzero(binding[:, : network.passive].any(axis=0))
     centres, factors = np.full(shadow.shape, np.nan), {}
     load = np.maximum(cleared.market.load_mw, 0.0)
 

@@ -104,6 +104,7 @@ def day_supply(results: Source, day: int, market: str = "day-ahead") -> Figure:
         ("thermal", canvas.GREY),
         ("renewable", canvas.GREEN),
         ("storage", canvas.BLUE),
+        ("bids", canvas.RED),
         ("curtailed", "#bfe6d9"),
     ):
         if (mw := supply[kind]).any():

@@ -9,9 +9,11 @@ from typing import Any
 
 import jinja2
 
+from markets.system.currency import in_currency
 from simulator.config.dotted import flatten
 from simulator.config.settings import Config
 
+_PLOTLY = "<plotly>"  # holds its place; in users' text it would be escaped
 _PATHS = ("case", ".strategy", ".policy", ".use", "prices.real_time", "prices.net_load", ".price")
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("simulator", "report"),
@@ -26,16 +28,17 @@ def plotly_bundle() -> Traversable:
     return resources.files("plotly") / "package_data" / "plotly.min.js"
 
 
-def framed(package: str, **content: Any) -> str:
+def framed(package: str, currency: str | None = None, **content: Any) -> str:
     """Fill a package's `report.html`. Its `report.js` finds `plots` in the element of that name."""
     own, shared = resources.files(package), resources.files("simulator.report")
     scripts = (shared / "charts.js", shared / "sorting.js", own / "report.js")
-    return TEMPLATES.from_string((own / "report.html").read_text("utf-8")).render(
+    page = TEMPLATES.from_string((own / "report.html").read_text("utf-8")).render(
         style=(shared / "page.css").read_text("utf-8"),
-        plotly=plotly_bundle().read_text("utf-8"),
+        plotly=_PLOTLY,
         script="\n".join(script.read_text("utf-8") for script in scripts),
         **content,
     )
+    return in_currency(page, currency).replace(_PLOTLY, plotly_bundle().read_text("utf-8"), 1)
 
 
 def changed_settings(configs: Sequence[Config]) -> dict[str, str]:

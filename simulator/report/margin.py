@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
+from markets.components.bids import DemandBids, VirtualBids
 from markets.core.clearing import BINDING_USD_MWH, Clearing
 from simulator.report.packing import sparse
 
@@ -32,7 +33,7 @@ def marginal_units(cleared: Clearing) -> list[Any]:
     blocks = fleet.blocks_at(cleared.output_mw)
     partly = (blocks > least + NOISE_MW) & (blocks < most - NOISE_MW)
     inside, offer = partly @ fleet.membership > 0, partly * market.offer_usd_mwh @ fleet.membership
-    free = inside & ~_held_by_reserve(cleared)
+    free = inside & ~_held_by_reserve(cleared) & (cleared.output_mw > market.must_run_mw + NOISE_MW)
 
     tied_back = np.abs(cleared.ramp_shadow_usd_mwh) > BINDING_USD_MWH
     tied_ahead = np.abs(cleared.next_ramp_shadow_usd_mwh) > BINDING_USD_MWH
@@ -44,10 +45,11 @@ def marginal_units(cleared: Clearing) -> list[Any]:
     setting = over_stretch | (free & ~tied_back & ~tied_ahead)
 
     used = cleared.renewable_mw
-    curtailed = (used > NOISE_MW) & (used < market.available_mw - NOISE_MW)
+    curtailed = (used > NOISE_MW) & (used < market.renewable_offer_mw - NOISE_MW)
     # The later steps of a rolling window are not stored, so nothing shows whether a unit that is
     # tied to them could move there. It is named where the others leave a price unexplained.
     others = curtailed.sum(axis=1) + _within_order(cleared).sum(axis=1)
+    others += _within_bid(cleared).sum(axis=1)
     others += (cleared.lost_mw + cleared.surplus_mw + cleared.flexible_mw > NOISE_MW).sum(axis=1)
     unexplained = setting.sum(axis=1) + others < _offers_needed(cleared)
     setting |= free & ~tied_back & unexplained[:, None]
@@ -78,6 +80,21 @@ def marginal_devices(cleared: Clearing) -> list[Any]:
         _reserve_usd_mwh(cleared)[:, units],
         cleared.energy_value_usd_mwh,
     )
+
+
+def marginal_bids(cleared: Clearing) -> list[Any]:
+    """Rows of (step, unit, price, MW) for the buyers and traders whose bid is partly accepted."""
+    return sparse(_within_bid(cleared), cleared.net_price_usd_mwh, cleared.injection_mw)
+
+
+def _within_bid(cleared: Clearing) -> Bools:
+    """(steps, units)"""
+    market, within = cleared.market, np.zeros(cleared.injection_mw.shape, dtype=bool)
+    for bids in (each for each in market.components if isinstance(each, DemandBids | VirtualBids)):
+        units, awarded_mw = bids.injection_mw(cleared)
+        left_mw = bids.orders(market)[0] - awarded_mw
+        within[:, units] = np.minimum(np.abs(awarded_mw), np.abs(left_mw)) > NOISE_MW
+    return within
 
 
 def _offers_needed(cleared: Clearing) -> Ints:
@@ -113,7 +130,7 @@ def _held_by_reserve(cleared: Clearing) -> Bools:
     held = np.zeros(cleared.output_mw.shape, dtype=bool)
     if products is None:
         return held
-    profit_usd_mw = (cleared.reserve_usd_mw - products.thermal_usd_mw)[..., None]
+    profit_usd_mw = cleared.reserve_usd_mw[..., None] - products.generator_usd_mw
     for room_usd_mw, direction in (
         (cleared.headroom_usd_mw[:, thermal], products.up),
         (cleared.footroom_usd_mw[:, thermal], ~products.up),

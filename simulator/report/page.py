@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from markets.system.assets import Assets
+from markets.system.currency import in_currency
 from simulator.analysis.comparison import COMPARISON, load_comparison
 from simulator.common.files import replacing
 from simulator.report.frame import TEMPLATES, changed_settings, plotly_bundle
@@ -21,6 +22,7 @@ from simulator.results.stream import opened
 
 REPORT = "report.html"
 _PICKER_BYTES = 8_000_000  # with 5 MB of Plotly and the charts, a page stays under 15 MB
+_END_OF_TEXT = "</main>"  # data and libraries follow it
 _SCRIPTS = ("charts", "network", "run", "operation", "comparison", "day", "why", "address", "main")
 
 
@@ -57,6 +59,7 @@ def write_page(source: str | Path | Results, shared_plotly: str | None) -> Path:
     system = _system(survey.assets, first.case.coordinates) | {"start": start and _date(start, 0)}
     data = {"system": system, "runs": charts}
     own = resources.files(__package__)
+    script = "\n".join((own / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     with (
         replacing(folder / REPORT) as path,
         path.open("w", encoding="utf-8", errors="replace", newline="") as page,
@@ -76,8 +79,12 @@ def write_page(source: str | Path | Results, shared_plotly: str | None) -> Path:
             packed=json.JSONEncoder().iterencode({"overview": pack(data), "days": days}),
             style=(own / "page.css").read_text("utf-8"),
             plotly=iter(partial(plotly.read, 1 << 16), ""),
-            script="\n".join((own / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
+            script=in_currency(script, first.config.currency),
         )
+        text = [next(pieces)]
+        while _END_OF_TEXT not in text[-1]:
+            text.append(next(pieces))
+        page.write(in_currency("".join(text), first.config.currency))
         page.writelines(pieces)
     return folder / REPORT
 

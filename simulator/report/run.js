@@ -41,7 +41,7 @@ function drawHeat(id, run, prices, [zmin, zmax], onCell) {
 
 function drawProfit(run, kind) {
   const { owners, cumulative, counts, edges } = run.profit[kind];
-  const hovertemplate = "%{y:$,.0f}";
+  const hovertemplate = "%{y:,.0f} $";
   element("profits").dataset.about = `owners of ${run.profit[kind].kind}`;
   const traces = owners.map((owner, place) => line(brief(owner), run.lastDays, cumulative[place], COLOURS[place], { hovertemplate }));
   draw("profit", traces, { xaxis: dayAxis(run), yaxis: axis("$", { rangemode: "tozero" }), showlegend: true, hovermode: "x unified" });

@@ -13,6 +13,7 @@ from markets.core.ledger import (
     ENERGY,
     LOAD,
     REAL_TIME,
+    REDISPATCH,
     RESERVE,
     UPLIFT,
     Ledger,
@@ -27,7 +28,7 @@ from simulator.report.picker import Picker
 from simulator.results.reader import Results
 from simulator.results.stream import Walk
 
-PAYMENTS = ("day_ahead", "real_time", "reserves", "uplift", "rules")
+PAYMENTS = ("day_ahead", "redispatch", "real_time", "reserves", "uplift", "rules")
 _MOST_COLUMNS = 750  # of a chart over days; a longer run is shown in groups of days
 _MOST_OWNERS = 8  # of one kind in a chart
 _MOST_GENERATORS = 40
@@ -175,10 +176,14 @@ def _by_kind_of_payment(ledger: Ledger) -> list[Ledger]:
     energy = ledger.only(category=ENERGY)
     return [
         energy.only(stage=DAY_AHEAD),
+        ledger.only(category=REDISPATCH).joined(energy.only(stage=REDISPATCH)),
         energy.only(stage=REAL_TIME),
         ledger.only(category=RESERVE),
         ledger.only(category=UPLIFT),
-        ledger.cash.without(category=ENERGY).without(category=RESERVE).without(category=UPLIFT),
+        ledger.cash.without(category=ENERGY)
+        .without(category=RESERVE)
+        .without(category=UPLIFT)
+        .without(category=REDISPATCH),
     ]
 
 

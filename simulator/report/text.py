@@ -14,6 +14,7 @@ from simulator.common.wording import Table, dollars, plural, whole
 from simulator.report.power import storage_findings
 from simulator.report.rules import RulePayments
 from simulator.report.survey import Survey
+from simulator.report.systems import sections
 from simulator.results.concerns import concerns
 from simulator.results.reader import Results
 from simulator.summary import DAILY, Totals, inventory_prices
@@ -40,6 +41,7 @@ def run_text(survey: Survey) -> dict[str, Any]:
         "rule_payments": payments.table(),
         "power": power,
         "storage_power": list(storage_findings(power)) if power else [],
+        "sections": list(sections(results, summary)),
         "limits": limits_table(results),
         "costs": cost_table({"All days": summary}),
         "batteries": battery_table(battery_figures(results)) if results.case.storage else None,
@@ -68,6 +70,9 @@ def _lead(survey: Survey, summary: dict[str, Any], payments: RulePayments) -> st
     sentences += _losses_in_real_time(survey)
     if not results.config.network.enabled:
         sentences.append("The network was switched off, so all buses share one price.")
+    elif results.config.market.pricing == "zonal":
+        cost = dollars(summary["redispatch_cost_usd"])
+        sentences.append(f"Prices were zonal, and the redispatch that followed cost {cost}.")
     elif survey.binding_hours.any():
         worst = int(survey.binding_hours.argmax())
         branch, full = case.grid.branches[worst], int(survey.full_hours[worst])
@@ -149,6 +154,7 @@ def _costs(
     paid = f"What consumers paid{both}, at their buses' prices"
     beside_energy = {
         "reserves": survey.operation.products,
+        "redispatch": survey.results.config.market.pricing == "zonal",
         "uplift": summary["uplift_usd"],
         "what your rules pay": survey.load_usd[-1],
     }
@@ -183,6 +189,7 @@ def _settlements(survey: Survey) -> Table:
         rows.append(("Load", [*survey.load_usd, np.nan, np.nan]))
     columns = {
         "Day-ahead, $": True,
+        "Redispatch, $": market.pricing == "zonal",
         "Real-time, $": bool(market.real_time),
         "Reserves, $": bool(survey.operation.products),
         "Uplift, $": market.commitment != "none",

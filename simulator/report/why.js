@@ -34,7 +34,7 @@ function explain(view) {
   const felt = parts.filter(([, usd]) => Math.abs(usd) >= LEAST_USD_MWH);
   const rows = market.observed
     ? [[unpriced ? "The file lacks a price in this hour, so no device trades. A missing price stands as 0" : "The price that was observed", market.observed[step]], ["What the devices' trades did to it", price - market.observed[step]]]
-    : [["Energy: the load-weighted price of this bus's island", energy], ...felt];
+    : [[market.zonal ? "The price of this bus's zone" : "Energy: the load-weighted price of this bus's island", energy], ...felt];
   for (const [label, usd] of [...rows, ["Price, $/MWh", price]]) {
     const row = table.insertRow();
     Object.assign(row.insertCell(), { textContent: label, className: "label" });
@@ -83,6 +83,8 @@ function atTheMargin(view) {
   return [
     ...inStep(market.marginal, step).map((row) => marginalUnit(view, row)),
     ...inStep(market.storing, step).map((row) => marginalDevice(view, row)),
+    ...inStep(market.bidding, step).map(([, index, usd, mw]) =>
+      `${unitAt(view.system, index)}, whose ${mw > 0 ? "offer" : "bid"} at ${figure(usd)} is partly accepted`),
   ];
 }
 
@@ -118,7 +120,7 @@ function reasons(view) {
       now(market.reservePrices).map(([, product, usd]) => `${market.products[product]}, ${figure(usd)} $/MW`)],
     [`Ramp limits into this ${period}`, ramps(step)],
     [`Ramp limits into the next ${period}`, ramps(step + 1)],
-    ["Full DC links", links],
+    [market.zonal ? "Full connections between zones" : "Full DC links", links],
     ["Orders that the ISO cut", cuts.map(([, device, mw, , open]) => `${system.devices[device].name}, from ${figure(mw)} to ${figure(open)} MW`)],
     ["Committed", market.committed ? [`${market.committed[step]} of ${system.generators} generators; start-up and no-load costs are not in the price`] : []],
     ["The ISO's notes on this day", day.events.map(([kind, name]) => kind.replaceAll("_", " ") + (name ? ` (${name})` : ""))],

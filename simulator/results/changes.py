@@ -88,7 +88,7 @@ def allowed_changes(
     refused: list[str] = []
     for key in sorted(before | after):
         # The case and its order count by their hashes, so that it may move.
-        if before.get(key) != after.get(key) and key not in ("case", "case_order"):
+        if before.get(key) != after.get(key) and key not in ("case", "case_order", "currency"):
             (allowed if fixable and others_same and _STRATEGY.fullmatch(key) else refused).append(
                 f"{key} was {before.get(key, 'not set')!r} and is now {after.get(key, 'not set')!r}"
             )

@@ -1,6 +1,6 @@
 """A simulated day as rows of the results' tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ from simulator.results.quantity_tables import quantity_rows
 from simulator.results.rows import Rows, every_step, picked, tiled
 from simulator.results.schema import NO_UNIT, SCHEMAS, stage_table
 from simulator.results.stored_rules import surcharges
-from simulator.summary import adjusted_profit_usd, daily_figures
+from simulator.summary import DAILY, adjusted_profit_usd
 
 _TIME = ("day", "hour", "minute")
 _LEAST_USD = 1e-9  # a smaller payment is rounding noise
@@ -64,7 +64,7 @@ def as_table(
 def day_rows(record: DayRecord, inventory_usd_mwh: Floats) -> Iterator[Rows]:
     cleared = record.cleared
     assets = cleared.settlement.final.market.assets
-    yield from market_rows(cleared.settlement, inventory_usd_mwh)
+    yield from market_rows(cleared.settlement, inventory_usd_mwh, record.figures)
     if commitment := cleared.commitment:
         solve = commitment.status, commitment.objective_usd, commitment.bound_usd
         yield "commitment_solves", [[value] for value in solve]
@@ -83,8 +83,10 @@ def day_rows(record: DayRecord, inventory_usd_mwh: Floats) -> Iterator[Rows]:
         yield from _wind_rows(record.wind, names_of(assets.farms))
 
 
-def market_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[Rows]:
-    """The tables that follow from the settlement alone."""
+def market_rows(
+    settlement: Settlement, inventory_usd_mwh: Floats, figures: Mapping[str, float]
+) -> Iterator[Rows]:
+    """The tables that follow from the settlement, whose `daily_figures` are given."""
     market, assets = settlement.day_ahead.market, settlement.assets
     for cleared in settlement.clearings:
         yield from _stage_rows(cleared, market)
@@ -94,6 +96,7 @@ def market_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[R
         hour, unit = np.nonzero(np.isfinite(market.left_mw))
         yield "outages", [hour, picked(assets.unit_names, unit), market.left_mw[hour, unit]]
     yield from _money_rows(settlement, inventory_usd_mwh)
+    yield "daily", [[figures[key]] for key in DAILY]
 
 
 def _stage_rows(cleared: Clearing, ahead: Market) -> Iterator[Rows]:
@@ -115,7 +118,7 @@ def _stage_rows(cleared: Clearing, ahead: Market) -> Iterator[Rows]:
 
 
 def _money_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[Rows]:
-    """The ledger's own rows, and its views by source, by owner and for the whole market."""
+    """The ledger's own rows, and its views by source and by owner."""
     assets = settlement.assets
     if payments := list(_payments(settlement)):
         yield "payments", list(zip(*payments, strict=True))
@@ -140,7 +143,6 @@ def _money_rows(settlement: Settlement, inventory_usd_mwh: Floats) -> Iterator[R
     labels = [tiled(each) for each in zip(*assets.accounts, strict=True)]
     if labels:  # a file of prices may have no unit at all
         yield "ledger", [*labels, *(np.bincount(assets.unit_account, usd) for usd in by_unit)]
-    yield "daily", [[value] for value in daily_figures(settlement, inventory_usd_mwh).values()]
 
 
 def _payments(settlement: Settlement) -> Iterator[tuple[Any, ...]]:

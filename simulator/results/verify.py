@@ -65,8 +65,8 @@ def _recheck(results: Results) -> Iterator[str]:
         except AuditError as error:
             yield f"day {day}: {str(error).removeprefix('The audit failed: ').rstrip('.')}"
         pieces: dict[str, list[tuple[int, Any]]] = {}
-        from_settlement, valued = market_rows(settlement, inventory), results._valued
         figures = daily_figures(settlement, inventory)
+        from_settlement, valued = market_rows(settlement, inventory, figures), results._valued
         if valued:
             from_settlement = with_valued_profit(from_settlement, settlement)
             figures[FIGURE] = storage_valued_usd(settlement)

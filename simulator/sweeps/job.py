@@ -76,6 +76,7 @@ def _simulate(job: Job, case: Case | None, scratch: Path) -> Outcome:
         raise InputError("The worker's case or strategy differs from the one that was checked.")
     files = _files(results, job.tables)
     record = {
+        "currency": results.config.currency,
         "status": "ok",
         "summary": results.summary,
         "owners": owners_totals(results.ledger),

@@ -33,6 +33,7 @@ def _page(results: SweepResults) -> str:
         figures[f"{owner}: adjusted_profit_usd"] = f"Adjusted profit of {owner}, $"
     return framed(
         "simulator.sweeps",
+        currency=next(filter(None, (record.get("currency") for record in results._records)), None),
         title=f"What changes with {', '.join(varied or results.keys) or 'nothing'}",
         text=results._text,
         settings=changed_settings([point.config for point in results._points]),

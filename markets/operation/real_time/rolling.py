@@ -214,7 +214,13 @@ class RollingMarket:
         if self._obligations:
             limits = self._obligations.at_the_end(market, limits)
         shape = market.step_h, market.steps
-        auction = Auction(market, limits, quick=True, start=self._programs.get(shape))
+        auction = Auction(
+            market,
+            limits,
+            quick=True,
+            start=self._programs.get(shape),
+            first_step=market.step_h < 1,
+        )
         self._programs[shape] = auction.program
         return auction
 

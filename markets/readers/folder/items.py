@@ -197,7 +197,7 @@ class Items:
     def _numbered(self, stem: str, unit: str, required: bool = False) -> list[tuple[float, ...]]:
         """Each record's values under `stem_unit`, or under `stem1_unit`, `stem2_unit`, ..."""
         pattern = re.compile(rf"{header_key(stem)}\d+{header_key(unit)}")
-        count = len({key for key in map(header_key, self.table.header) if pattern.fullmatch(key)})
+        count = len({key for key in self.table.keys if pattern.fullmatch(key)})
         columns = [f"{stem}{number}_{unit}" for number in range(1, count + 1)]
         single = f"{stem}_{unit}"
         if count and self.table.has(single):

@@ -37,6 +37,7 @@ from markets.system import size_limits as limits
 from markets.system.actual_rules import RECORDED
 from markets.system.actuals import Recording, Series, hourly_means, resampled
 from markets.system.case import Case, Reserve
+from markets.system.currency import DOLLAR, PATTERN, sign_of
 from markets.system.faults import refusal, suggestion
 from markets.system.grid import Grid
 from markets.system.unlimited import peak_demand_mw
@@ -110,6 +111,7 @@ class FolderSettings(BaseModel):
     repeats: bool = Field(False, description="Whether a run may outlast the series.")
     rating_scale: float = Field(1.0, gt=0, description="The default of network.rating_scale.")
     design: Design = Field("case", description="The default of market.design.")
+    currency: str | None = Field(None, pattern=PATTERN, description="Such as EUR, or its sign.")
     notes: tuple[str, ...] = Field((), description="Remarks that every run shows.")
     start: datetime | None = Field(None, description="The time of hour 0.")
     timezone: str | None = Field(None, description="The zone of the time stamps.")
@@ -173,6 +175,7 @@ class _Folder:
         self.recordings: list[Recording] = []
         self.coordinates: dict[str, tuple[float, float]] = {}
         self.zones: dict[str, str] = {}
+        self.currencies: dict[str, str] = {}  # a file whose headers have each sign
 
     def read(self) -> Case:
         self._check_strays()
@@ -212,7 +215,7 @@ class _Folder:
         case = self._with_actuals(replace(case, reserves=self._reserves(case)))
         known = Names(names_of(case.units)), Names(names_of(case.reserves))
         offers = self._list("reserve_offers", lambda items: items.reserve_offers(*known))
-        case = replace(case, reserve_offers=offers)
+        case = replace(case, reserve_offers=offers, currency=self._currency())
         check_same_start(self.timelines)
         case = self._with_schedules(replace(case, start=self._start()))
         place_problems(case, self.sources, self.findings, unread=tuple(SERIES))
@@ -224,6 +227,18 @@ class _Folder:
     def _buses(self, items: Items) -> tuple[str, ...]:
         self.coordinates, self.zones = items.coordinates(), items.zones()
         return tuple(items.names())
+
+    def _currency(self) -> str:
+        """The manual's own column names say `usd`, so they go with any stated currency."""
+        signs = dict(self.currencies)
+        if self.settings.currency:
+            signs.pop(DOLLAR, None)
+            signs[sign_of(self.settings.currency)] = SETTINGS_FILE
+        if len(signs) > 1:
+            listed = ", and ".join(f"{file} has {sign}" for sign, file in signs.items())
+            cause = f"the case mixes currencies: {listed}. If all are one, state it as `currency`"
+            self.findings.add(SETTINGS_FILE, None, None, cause)
+        return next(iter(signs), DOLLAR)
 
     def _start(self) -> datetime | None:
         """By the series' own stamps, or else by case.toml."""
@@ -298,6 +313,7 @@ class _Folder:
             table.note(f"it is not read, as it has none of the columns {', '.join(columns)}")
             return ()
         limits.check_size(path, len(table), max(limits.MAX_UNITS, limits.MAX_BRANCHES), "rows")
+        self.currencies |= dict.fromkeys(table.take_any_currency(), file)
         items = Items(table, columns[0], self.settings.verbatim_names, self.buses)
         things = read(items)
         table.note_unused(items.tolerated)

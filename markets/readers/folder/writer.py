@@ -31,6 +31,7 @@ from markets.readers.tabular.spelling import plain_names
 from markets.system.actuals import Recording
 from markets.system.alignment import aligned
 from markets.system.case import Case, CommitmentData, Generator, Plant
+from markets.system.currency import DOLLAR
 from markets.system.grid import Link
 from markets.system.numbers import rare_defaults
 from markets.system.storage import Storage
@@ -159,6 +160,8 @@ def _settings(case: Case, verbatim_names: bool) -> bytes:
     }
     if case.design != "case":
         settings["design"] = case.design
+    if case.currency != DOLLAR:
+        settings["currency"] = case.currency
     if case.start:
         settings["start"] = case.start.isoformat()
         if isinstance(case.start.tzinfo, ZoneInfo):

@@ -15,6 +15,7 @@ from markets.readers.tabular.packed import PACKED, TEXTS
 from markets.readers.tabular.spelling import header_key
 from markets.system.actuals import hourly_means
 from markets.system.case import Case
+from markets.system.currency import DOLLAR, sign_of
 from markets.system.grid import Grid
 from markets.system.prices import PriceHistory, PriceSettings
 
@@ -46,6 +47,7 @@ class _Files:
         self._path, self._settings, self._calendar = path, settings, calendar
         self._main = PriceFile(path, settings, calendar)
         self._files = {path: self._main}
+        self.currency = DOLLAR
         self._currencies: dict[str, str] = {}  # a setting whose column is in each
         self._sources: dict[tuple[PriceFile, int], str] = {}
         self._notes: list[str] = []
@@ -87,6 +89,7 @@ class _Files:
             notes=(*(note for file in self._files.values() for note in file.notes), *self._notes),
             start=start.astimezone(zone) if start and start.tzinfo and zone else start,
             prices=history,
+            currency=self.currency,
         )
 
     def _day_ahead_column(self) -> int | None:
@@ -164,7 +167,8 @@ class _Files:
                 f"The prices mix currencies: {listed}. None is converted, so name columns in one."
             )
         if other := next((name for name in currencies if name != "USD"), None):
-            self._notes.append(f"The prices are in {other}, and so is every figure marked $.")
+            self._notes.append(f"The prices are in {other}, and so is every column named usd.")
+            self.currency = sign_of(other)
         files = self._files.values()
         if settings.location and not any(f.place or f.find(settings.location) for f in files):
             self._main.named("prices.location", settings.location)

@@ -20,7 +20,9 @@ NUMBER = {
 EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 _UNLIMITED = ("unlimited", "no limit", "infinite", "\u221e")
-_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "$": None})
+_PLAIN_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2019": "'", "$": None, "€": None, "£": None}
+)
 _NUMBER = {mark: re.compile(pattern, re.ASCII) for mark, pattern in NUMBER.items()}
 _WHOLE = re.compile(r"(\d+)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")

@@ -16,6 +16,7 @@ from markets.arrays import Bools, Floats
 from markets.readers.tabular.findings import Findings
 from markets.readers.tabular.layout import Cells, read_layout
 from markets.readers.tabular.spelling import EITHER_WAY, NUMBER, header_key, parse_number
+from markets.system.currency import IN_HEADER, sign_of
 from markets.system.faults import listed
 
 Column = str | int  # a header, or a position
@@ -37,6 +38,21 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def take_any_currency(self) -> set[str]:
+        """Find a column such as `cost_eur_mwh` as `cost_usd_mwh`. Gives the signs that it met."""
+        signs, self._positions = set(), {}
+        for position, header in enumerate(self.header):
+            signs |= {sign_of(found[0]) for found in IN_HEADER.finditer(header)}
+            self._positions.setdefault(header_key(IN_HEADER.sub("usd", header)), []).append(
+                position
+            )
+        return signs
+
+    @property
+    def keys(self) -> Collection[str]:
+        """Of its columns, as `header_key` spells them."""
+        return self._positions.keys()
 
     def has(self, name: str) -> bool:
         self._asked.add(name)
@@ -166,9 +182,10 @@ class Table:
         """
         asked = {header_key(name): name for name in self._asked}
         absent = [key for key in asked if key not in self._positions]
+        key_at = {position: key for key, own in self._positions.items() for position in own}
         unused = []
         for position, header in enumerate(self.header):
-            key = header_key(header)
+            key = key_at[position]
             if key in asked or self.is_empty(position) or self.is_index(position):
                 continue
             near = get_close_matches(key, absent, n=1, cutoff=0.75)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from markets import write_case
+from markets.system.bids import DemandBid
 from markets.system.case import CommitmentData
 from markets.system.grid import Link
 from simulator import Config, invest, run, sweep
@@ -16,6 +17,7 @@ from simulator.report import write_report
 from tests.helpers import battery, system, unit
 from tests.simulator.analysis_cases import AT_COST, pocket, simulate
 from tests.simulator.investment.test_invest import market
+from tests.simulator.real_systems.test_zones import north_and_south
 from tests.simulator.test_prices import DAY, config_of, file_of
 from tests.simulator.test_rules import coal_and_gas, with_rules
 
@@ -334,3 +336,18 @@ def test_an_appraisal_gives_its_verdict_and_draws_each_size(tmp_path, show):
     assert plotted(page, "kept", "in the market") == pytest.approx([80 * 365 / 1000])
     page.get_by_role("button", name="Size").click()
     assert "2 MW x 4 h" in page.locator("table.sortable tr").nth(1).inner_text()
+
+
+def test_a_zonal_run_in_euros_explains_its_price(page, tmp_path):
+    bid = DemandBid("smelter", "s", "metals", 50.0, 30.0)
+    case = north_and_south(zones={"n": "north", "s": "south"}, demand_bids=(bid,), currency="€")
+    case = replace(case, load_mw=case.load_mw * 0.4)
+    results = simulate(case, tmp_path / "run", "none", **{"market.pricing": "zonal"})
+    page.goto(write_report(results).as_uri())
+    page.select_option("#bus", label="s")
+    page.wait_for_function("document.getElementById('why-title').textContent.includes('bus s')")
+    assert page.inner_text("#why-title").startswith("Why 30.00 €/MWh")
+    why = page.inner_text("#why")
+    assert "smelter at bus s, whose bid at 30.00 is partly accepted" in why
+    assert "Full connections between zones: ns (20.00 €/MWh)" in why
+    assert "Zones and redispatch" in page.inner_text("main")
