@@ -121,8 +121,23 @@ def with_market_of(config: Config, case: Case) -> Config:
 
     In the result, the design is `case` only if the market buys the case's reserves.
     """
+    config = _with_design_of(config, case)
+    if config.wind.offer is None:
+        wind = config.wind.model_copy(update={"offer": _usual_wind_offer(config, case)})
+        config = config.model_copy(update={"wind": wind})
     if config.currency is None and case.currency != DOLLAR:
         config = config.model_copy(update={"currency": case.currency})
+    return config
+
+
+def _usual_wind_offer(config: Config, case: Case) -> str:
+    """A farm with a perfect model would hedge by knowing its output, so it must be asked to."""
+    market, uncertain = config.market, case.farms and case.wind_actual_mw is not None
+    two_markets = market.design == "full" and market.real_time
+    return "hedged" if two_markets and uncertain and config.wind.model != "perfect" else "forecast"
+
+
+def _with_design_of(config: Config, case: Case) -> Config:
     market = config.market
     if case.prices:
         return with_market_of_prices(config, case.prices)

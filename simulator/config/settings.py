@@ -128,8 +128,8 @@ class WindAndFarmSettings(WindSettings):
     keep: int = Field(
         10, ge=1, le=MAX_KEPT_SCENARIOS, description="Scenarios left after reduction."
     )
-    offer: Literal["forecast", "hedged"] = Field(
-        "forecast", description="A day ahead. hedged: a quantile, chosen from past prices."
+    offer: Literal["forecast", "hedged"] | None = Field(
+        None, description="A day ahead: forecast, or hedged. Default: hedged in the full design."
     )
     farms: dict[str, FarmSettings] = Field({}, description="Add, move or resize a wind farm.")
 

@@ -85,7 +85,10 @@ def _of_prices(config: Config, case: Case) -> Iterator[tuple[str, str]]:
     if "net_load" in given and "impact_usd_mwh_gw" in given:
         yield "prices.net_load", "prices.impact_usd_mwh_gw states the impact"
     for table in ("wind", "thermal", "load", "network"):
-        if getattr(config, table).model_dump() != getattr(Config(), table).model_dump():
+        given, usual = (
+            getattr(each, table).model_dump(exclude={"offer"}) for each in (config, Config())
+        )
+        if given != usual:
             yield table, "the case is a file of prices"
     for key in config.storage.model_dump(exclude_defaults=True).keys() & _OF_THE_SEARCH:
         yield f"storage.{key}", "on a known curve of prices, one linear program gives the plan"

@@ -43,7 +43,7 @@ def framed(package: str, currency: str | None = None, **content: Any) -> str:
 
 def changed_settings(configs: Sequence[Config]) -> dict[str, str]:
     """Those that all these runs share, and that differ from the defaults."""
-    defaults = flatten(Config().to_dict())
+    defaults = flatten(Config().to_dict()) | {"wind.offer": "forecast"}
     first, *others = (flatten(config.to_dict()) for config in configs)
     return {
         # A page gets passed on, and the folders of its author's machine are no part of it.

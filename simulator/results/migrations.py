@@ -118,7 +118,11 @@ def _cost_if_none(quantity: str, row: Mapping[str, Any]) -> Any:
 
 
 # Settings that formats 1 and 2 lacked, at the values that say how their runs behaved.
-NEWER_SETTINGS = {"market.long_storage": "daily", "forced_outages.surprise": False}
+NEWER_SETTINGS = {
+    "market.long_storage": "daily",
+    "forced_outages.surprise": False,
+    "wind.offer": "forecast",
+}
 
 # By the version that each starts from.
 MIGRATIONS = {

@@ -184,7 +184,9 @@ def _parse_date(text: str) -> dict[DateOrder, int]:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
     plain = " ".join(re.findall(r"\d+|[^\W\d]+", text)).replace("sept ", "sep ")
-    days = {}
+    days: dict[DateOrder, int] = {}
+    if len(plain.split()) != 3:  # every form has a day, a month and a year
+        return days
     for order, forms in _DATE_FORMS.items():
         for form in forms:
             with suppress(ValueError):  # no date in this form

@@ -7,7 +7,7 @@ import pytest
 
 from markets.system.case import CommitmentData
 from markets.system.forced_outages import Failures
-from simulator import InputError
+from simulator import Config, InputError, MarketModel
 from tests.helpers import system, unit
 from tests.simulator.toys import town
 
@@ -128,3 +128,14 @@ def test_all_of_them_together(simulate):
     )
     assert set(results.ledger["kind"]) == {"thermal", "wind", "storage", "virtual"}
     assert results.bidding_problem(2, "storage").today.virtual_orders.any()
+
+
+def test_the_full_design_hedges_unless_the_wind_is_known():
+    def offer(**settings):
+        return MarketModel(Config(days=1).with_settings(settings), case=town()).config.wind.offer
+
+    full = {"market.design": "full"}
+    assert offer(**full) == "hedged"
+    assert offer(**full, **{"wind.model": "perfect"}) == "forecast"
+    assert offer(**full, **{"market.real_time": False}) == "forecast"
+    assert offer(**{"market.real_time": "rolling"}) == "forecast"
