@@ -188,11 +188,11 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             and f"the strategy of storage owner '{agent.name}'" not in self._custom
             for agent in self.storage
         )
-        committing = self.config.market.commitment not in ("none", "fast", "deterministic")
-        looking |= self.config.wind.offer == "hedged"
-        if not self.case.farms or not (looking or committing):
+        of_today = self.config.market.commitment not in ("none", "fast", "deterministic")
+        of_today |= self.config.wind.offer == "hedged"
+        if not self.case.farms or not (looking or of_today):
             return ()
-        if committing:
+        if of_today:
             self.wind.actual_scenarios(self.day)
         return self.wind.forecaster.notes if looking else ()
 

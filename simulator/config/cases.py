@@ -27,6 +27,7 @@ from markets.system.ordering import in_order_of_names
 from markets.system.procurement import Procurement
 from markets.system.storage import Storage
 from markets.validation import check_case
+from scenarios.forecaster import LEAST_RING_DAYS
 from simulator.common.files import write_atomically
 from simulator.config import scaling
 from simulator.config.limits import check_market_size, check_tables
@@ -131,8 +132,10 @@ def with_market_of(config: Config, case: Case) -> Config:
 
 
 def _usual_wind_offer(config: Config, case: Case) -> str:
-    """A farm with a perfect model would hedge by knowing its output, so it must be asked to."""
-    market, uncertain = config.market, case.farms and case.wind_actual_mw is not None
+    """Farms hedge where they have a history to learn their errors from. With a perfect model they
+    would hedge by knowing their output, so they must be asked to."""
+    history_days = len(case.wind_mw) // HOURS if case.wind_actual_mw is not None else 0
+    market, uncertain = config.market, case.farms and history_days >= LEAST_RING_DAYS
     two_markets = market.design == "full" and market.real_time
     return "hedged" if two_markets and uncertain and config.wind.model != "perfect" else "forecast"
 

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from markets import load_case
 from markets.system.case import CommitmentData
 from markets.system.forced_outages import Failures
-from simulator import Config, InputError, MarketModel
+from simulator import Config, InputError
+from simulator.config.cases import with_market_of
 from tests.helpers import system, unit
 from tests.simulator.toys import town
 
@@ -131,11 +133,12 @@ def test_all_of_them_together(simulate):
 
 
 def test_the_full_design_hedges_unless_the_wind_is_known():
-    def offer(**settings):
-        return MarketModel(Config(days=1).with_settings(settings), case=town()).config.wind.offer
+    def offer(case, **settings):
+        return with_market_of(Config().with_settings(settings), case).wind.offer
 
-    full = {"market.design": "full"}
-    assert offer(**full) == "hedged"
-    assert offer(**full, **{"wind.model": "perfect"}) == "forecast"
-    assert offer(**full, **{"market.real_time": False}) == "forecast"
-    assert offer(**{"market.real_time": "rolling"}) == "forecast"
+    full, year = {"market.design": "full"}, load_case("rts24")
+    assert offer(year, **full) == "hedged"
+    assert offer(town(), **full) == "forecast"
+    assert offer(year, **full, **{"wind.model": "perfect"}) == "forecast"
+    assert offer(year, **full, **{"market.real_time": False}) == "forecast"
+    assert offer(year, **{"market.real_time": "rolling"}) == "forecast"
