@@ -1,4 +1,10 @@
-"""How storage owners arrive at their orders: once each, or by answering each other."""
+"""How storage owners arrive at their orders: once each, or by answering each other.
+
+In answering, each owner in turn plans again against the others' latest orders. Its gain is measured
+by clearing both sets of orders: today's profit, plus the plan's value of tomorrow, with any
+unplanned charge at midnight at the day's median price. Curves are measured by their trial, against
+the rivals' own curves.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

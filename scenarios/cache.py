@@ -1,4 +1,9 @@
-"""Where fitted forecasts may be kept, and the key that tells them apart."""
+"""Where fitted forecasts may be kept, and the key that tells them apart.
+
+The key is a hash of the data, the model's settings, the seed, the package's source, and the
+versions of NumPy, SciPy and scikit-learn. A fit is stored as plain arrays, and nothing is
+unpickled. Processes may share the folder, and a damaged entry is fitted again.
+"""
 
 import hashlib
 from collections.abc import Mapping

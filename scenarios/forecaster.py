@@ -1,4 +1,17 @@
-"""The wind agent's forecaster: rolling fits on a ring of days, and scenarios of any day."""
+"""The wind agent's forecaster: rolling fits on a ring of days, and scenarios of any day.
+
+Fits in the first training window learn from the end of the series, as if it had come before, and
+the last day's tomorrow is the first day. No fit learns from a day that it forecasts. Fits and
+outlooks belong to places on the ring, so `start_day` does not move them, and a second year repeats
+them with fresh draws. A series shorter than 121 days gets shorter windows. Under 16 days it is too
+short to train on, so a scenario is the outlook plus a blend of its errors on the other days.
+
+The outlook is the only place where tomorrow's series is read. `emulated` reads it to add the error,
+and `given` only to apply an `error_scale` other than 1, which `history` refuses.
+
+Scenarios depend on the series, the settings, the seed and the day, and not on the order of calls or
+the number of threads. The series are taken as they come: a run applies `shift_days` first.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal

@@ -2,6 +2,9 @@
 
 Hardly anything beats the mean of the last seven days by much. So that mean is one member of a small
 ensemble, and the baseline of its score.
+
+The other two members are means that forget, with half-lives of 1.5 and 7 days. Scenarios of
+tomorrow repeat the errors of the last four weeks.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,23 @@
 
 The search for those prices is a heuristic. Its first candidate is the offer at cost, and it leaves
 that only for a bid that earns more in a trial.
+
+The plan is made on the commitment that the owner expects with all storage idle. It sets the charge
+at midnight and the energy that is offered at cost. The owner tries these bids in turn, and leaves
+one only for another that earns 1 % more:
+
+1. Everything at cost.
+2. Every reserve at a rising price: just under what a generator asks for it, plus a markup on upward
+   reserve. The markup starts at 5 % of the median offer of energy, and doubles until two in a row
+   do not pay.
+3. Reserve just under the prices of the plan, with a markup on energy beyond the plan.
+4. The best of those prices for reserve, with a large and then a small markup on energy beyond the
+   plan.
+
+An owner with rivals tries markups on all its energy alike, by 5 and by 15 % of the range of the
+planned prices. Its plan counts on the rivals to give way in the hours that it picks, and if all
+held to such plans they would crowd into those hours. It expects the rivals to offer at cost, so
+that owners do not chase each other's orders from day to day.
 """
 
 from collections.abc import Callable, Iterator

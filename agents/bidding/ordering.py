@@ -1,4 +1,13 @@
-"""From a plan to the position that is ordered, and the prices that it will meet."""
+"""From a plan to the position that is ordered, and the prices that it will meet.
+
+A best plan sits exactly on price steps, and a real clearing need not break those ties the owner's
+way. So the owner orders `order_share` of the plan, which is feasible too and by convexity secures
+the planned revenue. It clears that schedule to find each hour's price p, and sets its limit at p
+less (selling) or plus (buying) the larger of `price_margin` * |p| and `price_margin_usd_mwh`. The
+margin lets orders clear when rivals' offers differ from its beliefs. The floor matters at prices of
+zero, which are the best hours to charge. Orders under 0.1 MW are dropped, and devices that are
+alike in all but their names share a plan evenly.
+"""
 
 from collections import defaultdict
 from dataclasses import replace

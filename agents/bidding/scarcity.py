@@ -3,6 +3,9 @@
 It is a heuristic. In each hour, the net load may turn out higher than forecast, by a normal error.
 What the generators cannot add within that hour falls to storage, or is lost. The network is left
 out, and every device is taken to hold as much for its size as the one in question.
+
+The error's standard deviation is 10 % of the wind plus 2 % of the load. A case with no actual
+series has no such error.
 """
 
 import numpy as np

@@ -1,4 +1,16 @@
-"""How thermal owners choose their multipliers."""
+"""How thermal owners choose their multipliers.
+
+A learner's reward is what its multiplier earned over its own offer at cost on the same day, with
+everyone else as they were. So it is zero at cost, and free of the weather and of rivals' markups.
+Each reward costs a solve, so owners take turns to experiment. In its turn a learner tries each
+multiplier twice, and then draws from a normal belief about each one's mean reward. On other days it
+offers the best multiplier whose mean is 2.5 standard errors above zero, or else the nearest to
+cost. Experience fades by `memory` a day.
+
+Under a commitment or a real-time market, the exact hindsight runs the whole day again for a reward,
+and is the default with up to four owners. The quick one is an estimate from the day-ahead LP, in
+which hours that a markup cost a unit count at the same prices.
+"""
 
 from typing import Any
 

@@ -1,4 +1,14 @@
-"""Market power as it was used: each owner against a day on which it alone behaves competitively."""
+"""Market power as it was used: each owner against a day on which it alone behaves competitively.
+
+Its generators are offered at true cost, and they and its farms in full. Its storage is dispatched
+by the ISO at its operating cost, from the same morning charge to the same final charge, with any
+reserve at its wear. Rivals' offers and orders, and the output at midnight, stay as they were.
+
+Under commitment the units are committed again, by the fast method, and profits count start-up
+costs, no-load costs and uplift. The cost to load counts reserves and uplift, which are shared by
+load, and a day's uplift is spread evenly over its hours. Each owner with a markup then costs one
+commitment a day, and each running owner up to four more on a day that is tried for its potential.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

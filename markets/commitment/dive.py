@@ -1,6 +1,12 @@
 """Fast unit commitment: relax, round a few decisions, and solve again from where the LP stood.
 
 It is a heuristic. It reads no clock, so its results repeat, and the first relaxation bounds it.
+
+It solves the tight linear relaxation, keeps on what is wholly on, rounds up each hour's largest
+fraction, and solves again until none is left. Where rounding up adds over 1 % of the generators'
+cost, it tries rounding down too. If that leaves load or reserve short, it keeps what is on and goes
+through the same steps with every unit. Of equal units it prefers the first by name: each step on
+costs a hundredth of a cent for each place in the alphabet, which no result counts.
 """
 
 from collections.abc import Sequence

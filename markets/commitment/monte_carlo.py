@@ -1,4 +1,10 @@
-"""What a schedule costs under wind and load that it has not seen (section 3.2.3)."""
+"""What a schedule costs under wind and load that it has not seen (section 3.2.3).
+
+The load's error is normal, by default 1 % of the forecast, the same at all buses and independent
+from hour to hour. A trial knows its whole day and holds no reserve. It stops no unit early, but may
+start fast units within their minimum times and ramps. Those starts are a heuristic: the
+relaxation's, rounded up, or none if that is cheaper. Each trial passes the schedule's check.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""A reader for the unit commitment benchmarks of the IEEE PES Power Grid Library (PGLib-UC)."""
+"""A reader for the unit commitment benchmarks of the IEEE PES Power Grid Library (PGLib-UC).
+
+An instance is solved under that format's own rules: one bus, its reserve series, must-run units,
+start-up and shut-down limits, ramps on output above the minimum, and renewables between two series.
+It has no slacks, so it can be infeasible. A key that the format does not define is refused.
+"""
 
 from itertools import pairwise
 from math import inf

@@ -2,6 +2,11 @@
 
 The master problem commits units against the winds found so far, and so bounds the cost from below.
 The adversary answers each commitment with its worst wind, which then joins the master.
+
+The budgets count a deviation as its share of the distance to the bound. If they allow at most 1,000
+extreme winds, the adversary tries them all and the result is exact. Otherwise it alternates between
+the dispatch and the wind that the dispatch's prices make worst, from about twenty starts, which is
+a heuristic.
 """
 
 from math import inf

@@ -3,6 +3,11 @@
 HiGHS is slow to find good schedules by itself. So the search solves the linear relaxation, keeps
 the decisions that are already whole, and solves for the rest. Only if that is not within the gap
 of the relaxation's bound does it solve the full program, starting from that schedule.
+
+Before the full program it lets one-hour units join in. The model is tight: blocks are scaled by the
+commitment, output is limited along the ramps after a start and before a stop, and starts are paired
+with stops. Line limits are added when they are broken. Relaxations always use HiGHS. Building the
+model and checking the last schedule may run past `time_limit_s`.
 """
 
 from dataclasses import dataclass

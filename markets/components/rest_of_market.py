@@ -3,6 +3,10 @@
 In each step they buy or sell any amount along a curve through the observed price, so with no trade
 that price comes out. They also hold any reserve that storage does not, at its observed price. They
 settle as load.
+
+Where the curve is estimated, a line is fitted for each day to asinh(price / 10) against net load,
+and each hour keeps its residual. Real-time prices take the same slope. A bidder knows only the
+median slope of the past four weeks. The curve has ten steps each way, as far as the fleet's power.
 """
 
 from collections.abc import Hashable, Iterator

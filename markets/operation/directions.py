@@ -1,6 +1,12 @@
 """Keeps storage from charging and discharging in one step.
 
 An LP does both at once wherever wasting energy pays: at negative prices, or under a charging bid.
+
+The ISO then chooses each hour's direction by the binaries (5.4)-(5.5), and prices with the
+directions fixed. That MILP holds the offers that storage at full power in either direction brings
+near the margin. It stops within 0.005 % of the day's cost, or after 500 nodes. In a rolling market,
+and for orders that are merely beyond a device's charge, the ISO instead keeps the direction in
+which the charge moves, which is a heuristic.
 """
 
 from collections.abc import Callable

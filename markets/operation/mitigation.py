@@ -1,4 +1,19 @@
-"""Remedies for market power: the ISO caps offers, or tests their conduct and their impact."""
+"""Remedies for market power: the ISO caps offers, or tests their conduct and their impact.
+
+The reference of storage is its opportunity cost at the day's prices: wear, plus the cheapest way to
+make up for a MWh in another hour. If it held energy back at a price beyond the limit on that, and
+the ISO would have sold more, the ISO dispatches it for the day, to the same charge at midnight.
+Under `conduct-impact` the price must have risen too.
+
+The reference of a device's reserve is its wear, since the auction itself adds what the device gives
+up in energy. Under `cap`, the ISO cuts the price to the limit and adds what was left out. Under
+`conduct-impact` it puts the reference in the offer's place, if the reserve's price had risen beyond
+the same thresholds.
+
+A price-maker that bids curves keeps its prices for reserve within the limit. One that orders its
+plan tries a few steps from it towards the ISO's dispatch, and bids the one that earns most under
+the rule, which is a heuristic.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

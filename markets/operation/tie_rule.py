@@ -1,4 +1,11 @@
-"""Which of several least-cost dispatches the ISO awards, and which of several valid prices."""
+"""Which of several least-cost dispatches the ISO awards, and which of several valid prices.
+
+Of the cheapest dispatches it takes the one with the least sum of each award's square over its size,
+so equal offers share pro rata, and tracked storage moves only where it must. Of the valid duals it
+takes those whose limits' shadow prices are least in sum, and then least in squares. Costs within
+1e-6 count as equal. Tolerances on MW and on dollars follow the size of the case's units, so a case
+in kW or in GW has the same ties.
+"""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace

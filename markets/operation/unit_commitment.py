@@ -1,4 +1,15 @@
-"""Unit commitment inside a simulated day."""
+"""Unit commitment inside a simulated day.
+
+The commitment treats flexible load as firm, and dispatches the built-in strategies' storage
+together with the units. It counts on the limit orders of a user's strategy as far as a market
+without commitment would award them, and the fast method counts their reserve as far as the charge
+covers it. The fast method also covers the first four hours of tomorrow, whose wind is not yet
+forecast, so that of the last hour stays.
+
+The market clears on the day-ahead forecast, which may hold less wind than any scenario. So here the
+stochastic method also dispatches the forecast, and pays in full for any load that it would lose
+(`Problem.serve_forecast`). The other three methods cover the forecast by themselves.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,15 @@
-"""The time-series method of section 2.2."""
+"""The time-series method of section 2.2.
+
+Speed is de-trended by season and hour, made normal by the Nataf transform, and fitted by an ARMA
+model for each farm. Draws go back the same way, and through the power curve. With no speed, power
+is made normal first and de-trended second, which keeps its hours at zero and at capacity. With a
+forecast, the model is of what a regression on the forecast leaves over.
+
+Coefficients come from Hannan and Rissanen's two regressions, which allow gaps. A season's trend is
+blended with that of all days, the more so the less of it was seen. The command uses months as
+seasons. By default the noise is correlated so that the farms' series are as correlated as measured.
+`correlation = "residuals"` copies the residuals' correlation instead, as (2.7) does.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""The ensemble of section 2.3, with days of its own out-of-bag errors added."""
+"""The ensemble of section 2.3, with days of its own out-of-bag errors added.
+
+Each member is fitted to a bootstrap of whole days and a random share of the features, with one draw
+for all farms. Features are own and neighbouring lags, speed lags, the hour, and the forecast.
+
+Members alone show only how much the learners disagree. So each scenario is a member plus a whole
+day of out-of-bag errors at all farms. An error moves by its rank among errors at a like level of
+output. A little of a second day is blended in, so that no two draws are the same.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

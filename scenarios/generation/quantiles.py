@@ -1,4 +1,8 @@
-"""Quantile forecasts by gradient boosting."""
+"""Quantile forecasts by gradient boosting.
+
+Trees are fitted to the ensemble's features. Each level is then shifted so that it holds on
+stretches of the training days that were left out.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Self

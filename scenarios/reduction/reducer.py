@@ -1,4 +1,9 @@
-"""Scenario reduction: a few members of a set, with the probabilities of all."""
+"""Scenario reduction: a few members of a set, with the probabilities of all.
+
+Every method but `importance` gives each dropped scenario's probability to the nearest kept one. The
+transport distance is exact for the probabilities returned. Up to 2.4 GB of distances are held in
+memory, which is all of them for 24,000 scenarios, and the rest are computed again when needed.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

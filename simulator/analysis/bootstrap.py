@@ -1,4 +1,9 @@
-"""How sure a difference between two runs of the same days is."""
+"""How sure a difference between two runs of the same days is.
+
+Whole weeks are drawn 4,000 times with replacement, the same weeks from both runs, so that the
+weather that they share cancels. The percentiles are widened by Student's t, which matters when
+weeks are few.
+"""
 
 from statistics import NormalDist
 

@@ -3,6 +3,12 @@
 A unit is on or off, so a change that is too small to matter can tip a commitment and move a day's
 prices. A placebo is a run with such a change. What it moves is the noise floor, and a smaller
 difference is no finding.
+
+A comparison runs `none` and `competitive` again as placebos, or else its first strategy. The noise
+of a figure is its daily change in the placebo, less what the missing load would itself have paid or
+cost. The floor is twice the standard deviation of the total of such days, were they independent,
+and at least the total that the placebo showed. In a what-if it falls with the root of the number of
+replications.
 """
 
 import numpy as np

@@ -1,4 +1,10 @@
-"""One round: screen every candidate, simulate the best few, and run the leader on every day."""
+"""One round: screen every candidate, simulate the best few, and run the leader on every day.
+
+The screen is an LP a week, which looks a day beyond it and sells no reserves. At negative prices a
+heuristic keeps it from running both ways. After the leader has run on every day, the other
+simulated profits are corrected by the error of its representative weeks. If that puts another
+first, it is run on every day too, so the pick has the highest NPV of the table.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass

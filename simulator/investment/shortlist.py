@@ -1,4 +1,10 @@
-"""Which candidates to simulate, and on which days. Both choices are heuristics."""
+"""Which candidates to simulate, and on which days. Both choices are heuristics.
+
+The shortlist takes the best of each size, and then goes on in rounds of four. Each candidate is
+expected to keep the same share of its screened profit as simulated ones with like prices.
+Representative weeks stand in for a period of more than twice `investment.weeks`. They are picked at
+even steps of the price-taker's profit, and each starts afresh.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 

@@ -5,6 +5,12 @@ A generator within one of its blocks is paid its offer, plus what its limits add
     price = offer + reserve given up + charges of users' rules + ramp limits
 
 It is at the margin if those limits still let it move.
+
+A unit that already holds all the reserve that it can is not at the margin. A ramp limit that binds
+ties a generator's hours together. If it could move in all of them, it is at the margin in each:
+their prices add up to its offers, though none need equal them. A rolling market does not store the
+later steps of its windows, so a unit that is tied to those is named only where the other offers are
+too few to explain the prices.
 """
 
 from typing import Any

@@ -1,4 +1,16 @@
-"""Puts the page together."""
+"""Puts the page together.
+
+To keep the file under 15 MB, the page leaves out detail, and says where it does. The picker holds
+at most 400 days a run and 8 MB in all: those with the highest and the lowest prices, and others
+spread evenly. Beyond 750 days, charts over time show groups of days. Charts show the 8 most
+profitable owners of a kind, the 40 largest generators, the 18 dearest limits of a day and the 30
+likeliest scenarios.
+
+The network is a map if at least half of the buses have coordinates, which are taken for degrees if
+they lie within 180 and 90 of zero. A bus without any lies amid its neighbours. Buses at one place
+are fanned out, and on a map of up to 150 buses those that would overlap are moved apart. Otherwise
+the network is drawn from its connections.
+"""
 
 import json
 from datetime import datetime, timedelta

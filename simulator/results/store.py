@@ -3,6 +3,10 @@
 Tables gain a part every few days, and only then does `checkpoint.json` move on. Whatever lies
 beyond the checkpoint is thrown away on resuming, so a run can be killed at any moment. A new run
 begins in a folder of its own, and takes the place of an earlier one only once it has saved a day.
+
+Nothing but a run's own files is removed. A folder in which no day was finished counts as empty, and
+one that has lost its `checkpoint.json` does not. A table with a missing or doubled part is refused.
+Only one process at a time can write to a folder.
 """
 
 import platform

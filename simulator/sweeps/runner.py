@@ -1,4 +1,16 @@
-"""Checks a sweep, runs the points that are missing, and writes its tables."""
+"""Checks a sweep, runs the points that are missing, and writes its tables.
+
+Each point is saved as it finishes, under a hash of its configuration, case and strategy files. On
+resuming, a point runs again if it failed, lost a file or kept less than is now asked for, or if its
+case or strategy has been edited. An unfinished point starts from its first day. Points that have
+left the grid stay on disk, but not in the tables. Points made by another version of gridbid or its
+libraries are reused, with a warning.
+
+If a worker dies, its point runs again on a new one, and a point that kills every worker fails. One
+worker starts no process, so a crash then ends the sweep. Overwriting replaces the earlier points
+only once a new one has finished. Points with the same seed and wind settings share their wind fits
+through the cache, though workers that need a fit at the same moment each compute it.
+"""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -1,4 +1,19 @@
-"""The exact engine: the bidding problem as one mixed-integer program, which gives a bound."""
+"""The exact engine: the bidding problem as one mixed-integer program, which gives a bound.
+
+The engine starts from the fast engine's plan, and returns the best of that plan, the solver's and
+idleness. It values them by clearing the markets again at 0.9999 of the schedule. The time limit is
+the solver's. Building the program is extra, and so is the search for price regions, which gets the
+same limit.
+
+The saving bound is the objective if the owner were paid all that it can save the market. It takes
+only LPs and always holds, but it is loose wherever the owner moves prices.
+
+With `tomorrow_bids = "shared"`, all scenarios clear one set of orders: a direction, a quantity and
+a price for each hour and device. Objective and bound then belong to that restricted problem. The
+fast plan is in general not feasible there, so the floor is its schedule for today, followed in all
+scenarios by the best single one of its schedules for tomorrow. Tomorrow's profits are at the
+program's prices, since a shared order can itself set a price.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,17 @@
-"""A market's response to the owner as mixed-integer constraints: its optimality conditions."""
+"""A market's response to the owner as mixed-integer constraints: its optimality conditions.
+
+They are (5.60)-(5.87), derived from the matrix that the ISO clears, so they also cover DC links,
+islands, flexible load, rivals' orders and a given commitment. A binary at each corner of a step
+curve makes its segments fill in order, and the owner's revenue is linear by strong duality. Fixed
+offers, and limits that the offers' bounds cannot reach, are left out. Ties between prices break the
+owner's way. Unlike (5.37), bid prices may be negative.
+
+Only the two ends of a curve need a big-M. It limits how far a price may lie beyond the curve's
+offers, and `big_m_scale` counts it in multiples of the price of lost load plus that of surplus. The
+engine reports a binding big-M if the program is infeasible, if a plan beats its bound, or if the
+true market's duals exceed it at the solver's plan, the starting plan or idleness. It cannot see a
+better plan that lies wholly beyond the big-M.
+"""
 
 from collections.abc import Sequence
 from typing import Any

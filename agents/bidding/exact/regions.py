@@ -2,6 +2,11 @@
 
 An hour's least cost is convex in the owner's position q, with a few linear pieces. On each piece
 the prices are constant, so revenue is linear once a binary has picked the piece.
+
+The pieces are found by clearing the market at the corners of those known so far, until no corner
+shows a new one. A market falls back to the KKT program if a ramp limit is finite, the owner has
+more than six devices, an hour has more than 300 pieces, the network cannot take the devices' full
+power, the search fails or runs out of time, or the market is a scenario under shared bids.
 """
 
 from dataclasses import dataclass

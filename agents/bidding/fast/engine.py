@@ -1,4 +1,27 @@
-"""The fast engine: a local search by pairs of warm LPs, which gives a plan but no proof."""
+"""The fast engine: a local search by pairs of warm LPs, which gives a plan but no proof.
+
+With a look-ahead, today and all scenarios follow one path together. The scenarios are solved apart,
+and joined to today by cuts on the charge at midnight, on which the CVaR rows (5.29)-(5.31) are
+written. Then today is searched alone, with that charge held.
+
+Searching tomorrow's scenarios to the end would change no order. So where a day clearly pays, a run
+stops there, and its plan has the status `estimate` and an objective that values tomorrow by the
+cuts. `plan_fast` and `gridbid certify` do search each scenario, so their objective can be earned.
+So does a day that pays little: if idleness does better there, the markets are searched again from
+the morning's charge. On a day that earns under 0.25 $ a MW, a long path can miss the one small
+trade that pays, so the standard search adds a short one.
+
+For one day, `quick` follows one path of 13 steps. `standard` follows a path of 25 steps and four
+short paths from idleness, and tries each active hour at zero and at full power. `thorough` adds
+paths, and tries idle hours and single devices too. For a look-ahead, `quick` follows a joint path
+of 2 steps and a path for today. `standard` follows a joint path at d of 0.4, 0.1 and 0.01, and then
+two paths for today. `thorough` follows four joint paths, each with the standard one-day search of
+today and the tail.
+
+One path is not enough on a coarse supply curve. Where the median gap between offer prices is above
+2 % of the median offer, `standard` uses the thorough one-day search, and for a look-ahead three
+joint paths with the standard one-day search.
+"""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -5,6 +5,15 @@ With V(q) the least cost of the market given the owner's position q, the engine 
     R_d(q) = [V((1 - d) q) - V(q)] / d  -  operating cost
 
 for falling d. R_1 is the saving to the system, and R_d tends to the owner's profit as d falls.
+
+The engine follows that path down to d = 0.003. Each step clears the market at (1 - d) q, which
+gives the prices p, and then solves the market with the storage constraints for the least market
+cost + (1 - d) p.q + d * operating cost, which gives the next q. The position q also holds the
+owner's reserve awards and the output of its farms and plants.
+
+Candidates are scored by clearing the true market at 0.9999 q. The best is kept, or idleness if that
+is better. Where a step would charge and discharge at once, as at negative prices, the directions
+are rounded along the path, and at its end a small MILP searches for the best ones.
 """
 
 from dataclasses import dataclass

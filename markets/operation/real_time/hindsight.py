@@ -1,4 +1,8 @@
-"""The whole day dispatched again at once, with its actual wind known."""
+"""The whole day dispatched again at once, with its actual wind known.
+
+Units may start with the notice that they need, counted from midnight. Storage keeps to its awards,
+and gives way only at 99 % of the price of lost load or of surplus.
+"""
 
 from dataclasses import replace
 

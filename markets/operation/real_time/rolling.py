@@ -1,4 +1,13 @@
-"""The rolling real-time market. Each step clears a window ahead of it, and only that step binds."""
+"""The rolling real-time market. Each step clears a window ahead of it, and only that step binds.
+
+With steps of 5 or 15 minutes, the ISO clears the window in hourly steps at the top of each hour,
+which starts units and values each device's charge. Each step is then dispatched over the next
+`dispatch_minutes`, with units already on their way to any later stop.
+
+A series that is coarser than the step moves in straight lines between the middles of its intervals,
+also over midnight. So hourly load asks no unit to ramp faster than it did a day ahead. A run's
+first short step ramps from the day-ahead schedule.
+"""
 
 from collections import Counter
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""Which units run in real time: all that were committed a day ahead, and those started since."""
+"""Which units run in real time: all that were committed a day ahead, and those started since.
+
+At the top of each hour the ISO may start more, by the fast commitment. Within an hour it may start
+a unit that needs no notice, and may bring one forward that is due within half an hour. Units stop
+only at the top of an hour, unless they fail. The broken hour does not count towards a minimum
+up-time, unless that time runs past midnight.
+"""
 
 from dataclasses import replace
 
