@@ -36,31 +36,48 @@ plugins:
 
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
-  - How to:
+  - Start here:
+      - Tutorial: tutorial.md
+      - Profits and benchmarks: profits.md
+  - Set up a run:
       - Configure a run: configuration.md
+      - Work from Python: python.md
       - Backtest on real prices: prices.md
       - Use your own system: cases.md
       - Read MATPOWER and RTS-GMLC files: matpower.md
       - Read and write PyPSA networks: pypsa.md
+  - Shape the market:
       - Run the full market: full-design.md
-      - Model a battery: batteries.md
+      - Buy reserves: reserves.md
+      - Let demand, wind and traders bid: both-sides.md
+      - Price by zone: zones.md
       - Add outages, fuel prices and N-1: real-year.md
-      - Choose a strategy: strategies.md
-      - Write your own strategy: own-strategy.md
       - Add a market rule: rules.md
+  - Model storage and bidders:
+      - Model a battery: batteries.md
+      - Model a reservoir: reservoirs.md
+      - Choose how owners bid: strategies.md
+      - Write your own strategy: own-strategy.md
+      - Train an agent: learning.md
+  - Answer a question:
       - Read the report: report.md
       - Work with the results: results.md
-      - Work from Python: python.md
-      - Compare runs: compare.md
-      - Ask what if: what-if.md
+      - Compare strategies: compare.md
+      - Ask a what-if: what-if.md
+      - Sweep settings: sweeps.md
       - Measure market power: market-power.md
       - Test a remedy: mitigation.md
       - Find where to build: invest.md
-      - Train a learner: learning.md
-      - Sweep settings: sweeps.md
+      - Check how good a bid was: exact-engine.md
       - Generate and reduce scenarios: scenarios.md
       - Commit units for a day: commitment.md
+  - Methods and evidence:
+      - The market: market.md
+      - Formulation: formulation.md
+      - How storage bids: bidding.md
+      - What bidders know of the wind: wind.md
+      - Findings: findings.md
+      - Validation and speed: validation.md
   - Reference:
       - Settings: all-settings.md
       - Commands: all-commands.md
@@ -69,20 +86,4 @@ nav:
       - Python API: api.md
       - Glossary: glossary.md
       - Changelog: changelog.md
-  - Methods:
-      - The market: market.md
-      - Formulation: formulation.md
-      - Unit commitment: commitment-methods.md
-      - Bidding: bidding.md
-      - The exact engine: exact-engine.md
-      - The wind agent: wind.md
-      - Scenarios: scenario-methods.md
-  - Evidence:
-      - Findings: studies.md
-      - Laws of economics: laws.md
-      - Market studies: market-studies.md
-      - Commitment studies: commitment-studies.md
-      - Wind studies: wind-studies.md
-      - Bid quality: quality.md
-      - Performance: performance.md
   - Development: development.md

@@ -38,3 +38,8 @@ def test_the_remedies_lower_the_cost_to_load(gridbid, tmp_path, monkeypatch):
     assert (done.status, changes) == (0, ["-"] * 3), done.out + done.err
     done = gridbid(*compare, tmp_path / "b", *quick, "--days", 1, "--json", "--no-report")
     assert len(json.loads(done.out)["comparison"]) == 3
+
+
+@pytest.mark.parametrize("example", ["emission_cap.py", "capacity_payment.py"])
+def test_the_rules_are_printed_as_their_files_have_them(example):
+    assert (ROOT / "docs" / "examples" / example).read_text() in blocks("rules.md", "python")

@@ -144,7 +144,7 @@ def test_the_commands_of_the_how_to_run_and_other_costs_reuse_the_runs(
     market(tmp_path)
     monkeypatch.chdir(tmp_path)
     for command in re.findall(r"^gridbid (.*)", HOW_TO, re.M):
-        words = shlex.split(re.sub(r"--buses \S+", "--buses a", command))
+        words = shlex.split(re.sub(r"--buses \S+", "--buses a", command.replace("--days 7", "")))
         done = gridbid(*words, "c.toml", "--workers", 1, "--no-report")
         assert (done.status, done.out.startswith("The answer is undecided")) == (0, True), done.err
         assert len(list(Path("site/runs/points").iterdir())) == 3
