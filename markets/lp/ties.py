@@ -9,11 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
+from markets.lp.attempts import record
 from markets.lp.nearest import Matrix, nearest, undetermined
 from markets.lp.pairs import NO_PAIRS, Pairs
 from markets.lp.staircase import Solution, Staircase
 
 _EQUAL = 1e-6  # costs that differ by less are a tie
+# On a very large system the search's error can pass the audit's tolerance. This is the most for a
+# row, summed over the steps, since a device's charge adds them up.
+_BREACH = 5e-5
 _UNBOUNDED = 1e3  # stands for the range of a column that has no bound
 _RELUCTANCE = 10.0  # in ranges: so far beyond zero is the target of a reluctant column
 _SHADOW = 1e4  # so far beyond zero is the target of a limit's dual
@@ -126,8 +130,13 @@ class Ties:
             if lp.pair_limits is not None:
                 new = lp.pair_limits.violated(moved, slack).without(shown.pairs)
             if not (broken.any() or len(new)):
-                return x
+                break
             further, pairs = further | broken, pairs + new
+        breach = np.maximum(lp.row_lower - moved, moved - lp.row_upper).clip(min=0.0)
+        if breach.sum(axis=0).max() > _BREACH:
+            record("tie_rule_limit", "inexact")
+            return solution.x
+        return x
 
     def duals(self, wanted: Bools | None = None) -> Solution:
         """The solution with the least duals: first the limits' in sum, then all in squares.

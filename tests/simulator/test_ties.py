@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from markets import Line, load_case
+from markets.lp import ties
+from markets.lp.attempts import solver_events
 from simulator import MarketModel
 from tests.helpers import auction_of, battery, market_of, system, unit
 
@@ -11,6 +13,16 @@ from tests.helpers import auction_of, battery, market_of, system, unit
 def test_equal_offers_share_pro_rata():
     case = system([unit("small", "a", 50, 10), unit("large", "a", 150, 10)], {"a": [100]})
     assert auction_of(market_of(case)).clearing.output_mw[0] == pytest.approx([25, 75], abs=1e-4)
+
+
+def test_an_inexact_answer_to_a_tie_gives_way_to_the_solvers_and_is_recorded(monkeypatch):
+    exact = ties.nearest
+    monkeypatch.setattr(ties, "nearest", lambda *given: exact(*given) - 1e-3)
+    case = system([unit("small", "a", 50, 10), unit("large", "a", 150, 10)], {"a": [100]})
+    with solver_events() as events:
+        output_mw = auction_of(market_of(case)).clearing.output_mw
+    assert output_mw.sum() == pytest.approx(100, abs=1e-9)
+    assert events == [("tie_rule_limit", "inexact")]
 
 
 def test_a_price_between_two_offers_does_not_hang_on_their_order():
