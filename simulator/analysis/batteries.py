@@ -112,8 +112,10 @@ def battery_table(figures: pd.DataFrame, most: int = 12) -> Table:
     rows.append(["full cycles a year", *map(whole, shown["cycles_year"])])
     if shown["life_years"].notna().any():
         rows.append(["wear by depth, $", *map(whole, shown["wear_usd"])])
-        rows.append(["life, years", *(fixed(min(y, 999), 1) for y in shown["life_years"])])
-    rows.append(["of perfect foresight, %", *map(whole, 100 * shown["share_of_foresight"])])
+        lives = ("over 99" if years > 99 else fixed(years, 1) for years in shown["life_years"])
+        rows.append(["life, years", *lives])
+    shares = map(whole, 100 * shown["share_of_foresight"])
+    rows.append(["adjusted, % of perfect foresight", *shares])
     return Table(["Storage", *shown["storage"]], rows)
 
 

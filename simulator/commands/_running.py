@@ -11,7 +11,7 @@ from simulator.analysis.backtest import backtest_lead, backtest_remarks, backtes
 from simulator.analysis.batteries import battery_figures, battery_table
 from simulator.analysis.costs import PRODUCTION, SHORTFALLS
 from simulator.commands._shared import progress_bar
-from simulator.config.settings import Config
+from simulator.config.settings import Config, case_title
 from simulator.results.reader import Results
 from simulator.runner import run
 
@@ -107,7 +107,7 @@ def _overview(results: Results) -> str:
         rows = [(label, float(f"{v:.4g}") if abs(v) >= 1e5 else v, unit) for label, v, unit in rows]
     lines = [f"{label:<{width}} {round(value):>15,} {unit}" for label, value, unit in rows]
     days = "1 day" if summary["days"] == 1 else f"{summary['days']} days"
-    title = f"{days} of {Path(results.config.case).name}, each audited"
+    title = f"{days} of {case_title(results.config)}, each audited"
     if summary["storage_discharged_mwh"] or summary["storage_profit_usd"]:
         lines += ["", str(battery_table(battery_figures(results), _OWNERS_SHOWN))]
     return "\n".join([title, "", *lines, "", f"Results are in {results.folder}"])

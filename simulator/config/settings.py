@@ -273,6 +273,12 @@ class Config(Settings):
         return type(self)(**data)
 
 
+def case_title(config: Config) -> str:
+    """What a heading calls the case. `gridbid init` names every case folder "case"."""
+    path = Path(config.case)
+    return f"{path.parent.name}/case" if path.name == "case" and path.parent.name else path.name
+
+
 def own_classes(settings: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     """Each table of `Config.to_dict()`, and the key in it, that names a `file.py:Class`."""
     for kind, key in (("storage", "strategy"), ("thermal", "policy")):

@@ -12,6 +12,7 @@ import jinja2
 from markets.errors import InputError
 from simulator.common.files import read_json, write_atomically, write_json
 from simulator.common.spreadsheet import records
+from simulator.config.settings import case_title
 from simulator.investment.candidates import Candidate
 from simulator.investment.outcome import Investment
 from simulator.report.frame import changed_settings, framed
@@ -37,7 +38,7 @@ def store_findings(answer: Investment) -> None:
     if answer.entry is not None:
         entry = {"finding": answer._entry_finding(), "table": asdict(answer._entry_table())}
     content = {
-        "title": f"Where to build storage in {Path(answer.base.config.case).name}",
+        "title": f"Where to build storage in {case_title(answer.base.config)}",
         "currency": answer.base.config.currency,
         "findings": list(answer._findings()),
         "assumptions": answer._assumptions(),

@@ -23,6 +23,7 @@ from markets.system.assets import Assets
 from markets.system.currency import in_currency
 from simulator.analysis.comparison import COMPARISON, load_comparison
 from simulator.common.files import replacing
+from simulator.config.settings import case_title
 from simulator.report.frame import TEMPLATES, changed_settings, plotly_bundle
 from simulator.report.packing import numbers, pack
 from simulator.report.positions import Coordinates, bus_positions, is_mapped
@@ -79,7 +80,7 @@ def write_page(source: str | Path | Results, shared_plotly: str | None) -> Path:
     ):
         # In pieces: as one string, the page would take ten times its size in memory.
         pieces = TEMPLATES.get_template("page.html").generate(
-            case=Path(first.config.case).name,
+            case=case_title(first.config),
             results=first,
             dates=start and _dates(start, first.days),
             rules=rule_names(first),

@@ -20,7 +20,7 @@ from simulator.common.files import json_digest, read_json
 from simulator.common.wording import Table, as_html, fixed
 from simulator.config.dotted import assign, flatten
 from simulator.config.fingerprints import NEWER, fingerprints
-from simulator.config.settings import Config
+from simulator.config.settings import Config, case_title
 from simulator.results.migrations import NEWER_SETTINGS, upgrade_summary
 from simulator.results.parts import StoredTables, days_in
 from simulator.results.replay import Replay
@@ -117,7 +117,7 @@ class Results:
             if isinstance(value, int | float) and isfinite(value)
         ]
         return as_html(
-            f"{Path(self.config.case).name}, days {self.days[0]} to {self.days[-1]}"
+            f"{case_title(self.config)}, days {self.days[0]} to {self.days[-1]}"
             f"{'' if self.complete else ', unfinished'}, in {self.folder}",
             Table(["summary", ""], rows),
             f"Tables: {', '.join(self.tables)}",

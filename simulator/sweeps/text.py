@@ -12,6 +12,7 @@ from simulator.analysis import placebo
 from simulator.analysis.bootstrap import LEAST_WEEKS
 from simulator.common.labels import amount, label, with_interval
 from simulator.common.wording import Table, dollars, plural
+from simulator.config.settings import case_title
 from simulator.sweeps.estimates import LEVEL, SYSTEM
 from simulator.sweeps.grid import Point, shown
 from simulator.sweeps.replications import REPLICATION
@@ -96,7 +97,7 @@ class SweepText:
 
     def simulated(self) -> str:
         configs = [point.config for point in self.points]
-        cases = " or ".join(dict.fromkeys(Path(config.case).name for config in configs))
+        cases = " or ".join(dict.fromkeys(case_title(config) for config in configs))
         spans = list(dict.fromkeys((config.days or 0, config.start_day) for config in configs))
         periods = " or ".join(f"{plural(days, 'day')} from day {day}" for days, day in spans[:4])
         if len(spans) > 4:
