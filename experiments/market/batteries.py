@@ -33,8 +33,8 @@ VARIANTS: dict[str, Settings] = {
     "wear priced": PRICED,
 }
 _NEWCOMER = {"bus": "17", "owner": "new", "power_mw": 100, "energy_mwh": 400}
+# In the full design an owner bids curves, so its plan is no forecast of its profit.
 PLANS: dict[str, Settings] = {
-    "full design, perfect information": {"market.design": "full", "storage.information": "perfect"},
     "daily at bus 17, beside the ISO's devices": {
         "storage.strategy": "competitive",
         "storage.devices.new": _NEWCOMER,

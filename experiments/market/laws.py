@@ -4,7 +4,7 @@ Every run is paired with the others on the same weeks. Cost is system cost, whic
 and lost load, less the gain in stored energy.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +14,7 @@ import pandas as pd
 import typer
 
 from experiments.common.options import require_known, with_options
+from experiments.common.output import section
 from experiments.market._claims import Claim, conclude, more, similar
 from experiments.market._runs import PROFIT, Calendar, Runs, Settings, Study
 from markets.analysis.conduct import Counterfactuals, holdings
@@ -59,7 +60,12 @@ def main(
         ]
     if "measure" in laws:
         claims += _a_measure_predicts(study, common, calendar, owner)
-    notes = [*_totals(runs, [name for (name,) in variants])]
+    table = _outcomes(runs, [name for (name,) in variants])
+    if scarce:
+        table = table.merge(
+            _outcomes(usual, table["storage"]), on="storage", suffixes=("", "_usual")
+        )
+    notes = ["\n".join(section(study.out, "outcomes", "Profit and cost", table, ",.2f"))]
     if scarce:
         notes.append(f"Some run lost load on these days: {', '.join(map(str, scarce))}.")
     if "noise" in laws:
@@ -191,11 +197,16 @@ def _best_markups(folder: Path, owner: str) -> Iterator[tuple[int, float, float]
         yield day, *others.best_markup(known[owner])
 
 
-def _totals(runs: Runs, names: Sequence[str]) -> Iterator[str]:
+def _outcomes(runs: Runs, names: Iterable[str]) -> pd.DataFrame:
     least_usd = _cost(runs, "competitive").sum()
-    for name in names:
-        over = 100 * (_cost(runs, name).sum() / least_usd - 1)
-        yield f"{name}: profit {runs.daily(name).sum():,.0f} $, cost {over:+.2f} % on competitive."
+    return pd.DataFrame(
+        {
+            "storage": name,
+            "profit_usd": runs.daily(name).sum(),
+            "cost_above_competitive_percent": 100 * (_cost(runs, name).sum() / least_usd - 1),
+        }
+        for name in names
+    )
 
 
 def _noise(runs: Runs) -> str:

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from experiments.market import batteries
+from experiments.market import batteries, two_markets
 from experiments.market._claims import more
 
 
@@ -39,3 +39,11 @@ def test_an_undecided_claim_says_how_many_weeks_would_decide_it():
     for share, verdict in ((0.5, "within noise"), (1.2, "holds")):
         longer = pd.concat([weeks] * round(share * needed / 8), ignore_index=True)
         assert more("", longer, 0 * longer).verdict == verdict
+
+
+def test_hedging_raises_the_day_ahead_price_in_the_study_of_the_two_markets(study, tmp_path):
+    study("two-markets")
+    totals = pd.read_csv(tmp_path / "totals.csv", index_col="market")
+    assert totals.index.tolist() == list(two_markets.VARIANTS)
+    hedged, forecast = totals.loc[[two_markets.HEDGED, two_markets.FORECAST], "mean_lmp_usd_mwh"]
+    assert hedged > forecast  # less wind is sold a day ahead

@@ -97,3 +97,16 @@ def test_the_laws_compare_the_same_fleet_under_every_ownership(study, tmp_path):
         assert (devices["owner"].nunique(), devices["power_mw"].sum()) == pytest.approx(
             (owners, 187)
         )
+
+
+def test_zones_cost_more_than_nodal_prices_and_need_a_redispatch(study, tmp_path):
+    study("zones")
+    totals = pd.read_csv(tmp_path / "totals.csv", index_col="prices")
+    assert totals.loc["one zone", "system_cost_usd"] > totals.loc["nodal", "system_cost_usd"]
+    assert totals.loc["one zone", "redispatch_cost_usd"] > 0
+
+
+def test_a_price_maker_earns_more_in_the_study_of_the_default_year(study, tmp_path):
+    study("default-year")
+    usd = pd.read_csv(tmp_path / "totals.csv", index_col="strategy")[PROFIT]
+    assert usd["daily"] > usd["competitive"] > 0

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments.benchmarks import pypsa_networks
 from markets import load_case
 from markets.readers.pypsa.library import quiet_pypsa
 from simulator import Config, InputError, export_pypsa, run, sweep
@@ -169,3 +170,21 @@ def test_storage_ends_as_pypsas_may(pypsa, simulate, storage):
     n.add("StorageUnit", "lake", bus="a", p_nom=50, **storage)
     results = simulate(n)
     assert results.summary["production_cost_usd"] == pytest.approx(least_cost(n))
+
+
+def test_a_battery_carries_energy_overnight_only_when_asked(pypsa, simulate):
+    n = one_bus(pypsa, snapshots=48)
+    n.loads_t.p_set["town"] = np.repeat([100.0, 260.0], 24)
+    n.add("StorageUnit", "battery", bus="a", p_nom=50, max_hours=4)
+    daily = simulate(n).summary["production_cost_usd"]
+    planned = simulate(n, **{"pypsa.across_days": True}).summary["production_cost_usd"]
+    assert planned == pytest.approx(least_cost(n))
+    assert daily - planned == pytest.approx(200 * (100 - 10))
+
+
+def test_the_study_of_networks_counts_carbon_as_gridbid_does(pypsa, tmp_path):
+    emitting(pypsa, cap_t=1000).export_to_netcdf(tmp_path / "coal.nc")
+    pypsa_networks.main(tmp_path / "out", data=tmp_path)
+    (row,) = pd.read_csv(tmp_path / "out" / "networks.csv").itertuples()
+    assert row.pypsa_usd == pytest.approx(2400 * 100)
+    assert (row.as_read, row.like_pypsa) == pytest.approx((0, 0), abs=1e-9)

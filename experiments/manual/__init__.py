@@ -1,0 +1,1 @@
+"""Puts the studies' results into the manual."""
