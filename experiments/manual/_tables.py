@@ -191,6 +191,14 @@ def _houston_entry(read: Studies) -> pd.DataFrame:
     return table.rename(index="{:g} GW".format).T.rename_axis("new batteries").reset_index()
 
 
+def _wind(read: Studies) -> pd.DataFrame:
+    models = ["raw forecast", "ensemble", "ensemble, members alone", "ARMA with the forecast"]
+    table = read("wind", "generators").set_index("model").loc[models]
+    shown = table[["rmse", "crps"]].apply(digits).rename(columns=str.upper)
+    shown["hours in the 90 % band, %"] = fixed(100 * table["coverage_90"], 0)
+    return shown.reset_index()
+
+
 def _networks(read: Studies) -> pd.DataFrame:
     table = read("pypsa-networks", "networks")
 
@@ -266,6 +274,7 @@ TABLES: dict[str, Callable[[Studies], pd.DataFrame]] = {
     "houston": _houston,
     "houston-sources": _houston_sources,
     "houston-entry": _houston_entry,
+    "wind": _wind,
     "networks": _networks,
     "reservoir": _reservoir,
     "quality": _quality,
