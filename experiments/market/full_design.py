@@ -78,6 +78,7 @@ def _year(results: Results) -> dict[str, float]:
 def _beside_plexos(theirs: pd.DataFrame, out: Path) -> pd.DataFrame:
     """That run has no real time, so ours is made with and without. One day before warms it up."""
     days = {"case": "rts-gmlc", "start_day": _PLEXOS_DAY - 1, "days": 1 + len(theirs) // 24}
+    days["wind.offer"] = "forecast"  # as PLEXOS schedules it
     runs = {
         "gridbid": _run(out / "rts-gmlc", **days | AT_COST),
         "without real time": _run(out / "rts-gmlc-ahead", **days | AT_COST | _AHEAD),

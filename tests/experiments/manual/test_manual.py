@@ -7,7 +7,16 @@ import pytest
 from experiments.manual import _tables, manual
 from simulator import InputError
 
-PAGE = "Before\n\n<!-- table: zones -->\nold\n<!-- end -->\n\n<!-- table: speed -->\nkept\n<!-- end -->\n"
+PAGE = """Before
+
+<!-- table: zones -->
+old
+<!-- end -->
+
+<!-- table: speed -->
+kept
+<!-- end -->
+"""
 
 
 @pytest.fixture
