@@ -11,6 +11,8 @@ from markets.arrays import HOURS, Floats
 from markets.core.market import Market
 from scenarios import ScenarioSet
 
+_MEDIAN = 0.5
+_TRUSTED_DAYS = 14  # a farm goes wholly by a record of this weight
 _NEIGHBOURS_H = 3  # a trader pools each hour with so many on either side
 _FULL_POSITION_DAYS = 20  # it is at its limit once the gaps add up to so many days' mean price
 _HIGHEST_BID = 3.0  # times the mean price, so that it never buys into a shortage
@@ -21,15 +23,18 @@ def hedged(market: Market, actual_wind: ScenarioSet) -> Market:
 
     A MWh too few loses what the day ahead paid over real time, and a MWh too many what real time
     cost over the day ahead. The quantile is the first one's share of both, as for a newsvendor.
+    A short record moves it only part of the way from the median, since one day's gaps often all
+    have the same sign.
     """
     farms, state = len(market.assets.farms), market.morning
     bus = market.assets.renewable_bus[:farms]
     too_few, too_many = (
         usd[:, bus].sum(axis=0) for usd in (state.cheaper_usd_mwh, state.dearer_usd_mwh)
     )
-    levels = np.divide(
-        too_few, too_few + too_many, out=np.full(farms, 0.5), where=too_few + too_many > 0
+    shares = np.divide(
+        too_few, too_few + too_many, out=np.full(farms, _MEDIAN), where=too_few + too_many > 0
     )
+    levels = _MEDIAN + min(state.past_days / _TRUSTED_DAYS, 1.0) * (shares - _MEDIAN)
     own = np.arange(farms)
     quantile_mw = actual_wind.quantile(levels)[own, :, own].T
     offer_mw = np.full_like(market.available_mw, np.inf)
