@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from agents import arbitrage
 from markets import load_case
 from markets.system.case import CommitmentData
 from markets.system.forced_outages import Failures
+from scenarios import ScenarioSet
 from simulator import Config, InputError
 from simulator.config.cases import with_market_of
-from tests.helpers import system, unit
+from tests.helpers import market_of, system, unit
 from tests.simulator.toys import town
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -34,6 +36,16 @@ def test_wind_that_hedges_sells_what_it_expects(simulate):
     assert plain == pytest.approx(24 * DAYS * (50 * 10 - 20 * 100))
     assert hedged.summary["wind_profit_usd"] == pytest.approx(24 * DAYS * 30 * 100)
     assert hedged.plant_offers["mw"].unique().tolist() == [30]
+
+
+@pytest.mark.parametrize(("past_days", "mw"), [(0, 50), (1, 46.4), (7, 25), (14, 0), (100, 0)])
+def test_one_sided_gaps_move_a_farm_from_the_median_only_as_they_last(past_days, mw):
+    market = market_of(windy(50, 30))
+    record = {"dearer_usd_mwh": np.ones((24, 1)), "cheaper_usd_mwh": np.zeros((24, 1))}
+    carried = {**market.morning.carried, **record, "past_days": past_days}
+    market = replace(market, morning=replace(market.morning, carried=carried))
+    even = ScenarioSet(np.linspace(0, 100, 1001)[:, None, None].repeat(24, axis=1))
+    assert arbitrage.hedged(market, even).plant_offer_mw[:, 0] == pytest.approx([mw] * 24, abs=0.2)
 
 
 def test_a_trader_closes_the_gap_between_the_markets(simulate):
