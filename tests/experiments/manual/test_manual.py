@@ -37,9 +37,7 @@ def clone(tmp_path):
 def test_a_table_is_written_and_a_missing_study_is_named(clone, capsys):
     manual.main(clone, clone)
     text = (clone / "README.md").read_text()
-    assert (
-        "| nodal | 149 | 0.0 | 0.0 | 1,000 |\n| one zone | 150 | 730 | 7.3 | 850 |\n\n<!--" in text
-    )
+    assert "| nodal | 149 | 0 | 0 | 1,000 |\n| one zone | 150 | 730 | 7.3 | 850 |\n\n<!--" in text
     assert text.startswith("Before\n")
     assert "old" not in text
     assert "\nkept\n" in text

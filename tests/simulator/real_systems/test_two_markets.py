@@ -43,7 +43,7 @@ def test_one_sided_gaps_move_a_farm_from_the_median_only_as_they_last(past_days,
     market = market_of(windy(50, 30))
     record = {"dearer_usd_mwh": np.ones((24, 1)), "cheaper_usd_mwh": np.zeros((24, 1))}
     carried = {**market.morning.carried, **record, "past_days": past_days}
-    market = replace(market, morning=replace(market.morning, carried=carried))
+    market = replace(market, state=replace(market.morning, carried=carried))
     even = ScenarioSet(np.linspace(0, 100, 1001)[:, None, None].repeat(24, axis=1))
     assert arbitrage.hedged(market, even).plant_offer_mw[:, 0] == pytest.approx([mw] * 24, abs=0.2)
 
