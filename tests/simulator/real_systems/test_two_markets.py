@@ -7,12 +7,13 @@ import pytest
 
 from agents import arbitrage
 from markets import load_case
+from markets.operation.market_calendar import MarketCalendar
 from markets.system.case import CommitmentData
 from markets.system.forced_outages import Failures
 from scenarios import ScenarioSet
 from simulator import Config, InputError
 from simulator.config.cases import with_market_of
-from tests.helpers import market_of, system, unit
+from tests.helpers import system, unit
 from tests.simulator.toys import town
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -40,7 +41,7 @@ def test_wind_that_hedges_sells_what_it_expects(simulate):
 
 @pytest.mark.parametrize(("past_days", "mw"), [(0, 50), (1, 46.4), (7, 25), (14, 0), (100, 0)])
 def test_one_sided_gaps_move_a_farm_from_the_median_only_as_they_last(past_days, mw):
-    market = market_of(windy(50, 30))
+    market = MarketCalendar.plain(windy(50, 30)).market(0)
     record = {"dearer_usd_mwh": np.ones((24, 1)), "cheaper_usd_mwh": np.zeros((24, 1))}
     carried = {**market.morning.carried, **record, "past_days": past_days}
     market = replace(market, state=replace(market.morning, carried=carried))
