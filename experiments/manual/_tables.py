@@ -203,7 +203,7 @@ def _networks(read: Studies) -> pd.DataFrame:
     table = read("pypsa-networks", "networks")
 
     def excess(shares: pd.Series) -> pd.Series:
-        percent = digits(100 * shares, sign="+") + " %"
+        percent = digits(100 * shares, count=1, sign="+") + " %"
         return percent.mask(shares.abs() < 1e-6, "under a millionth")
 
     return table[["network", "buses", "days"]].assign(

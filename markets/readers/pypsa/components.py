@@ -166,6 +166,10 @@ class Row:
         self._of.refuse(f"a {self.kind} with {what}", self.name)
 
     @property
+    def step_h(self) -> float:
+        return self._of.step_h
+
+    @property
     def nominal(self) -> float:
         """Its capacity: by default the optimised one, if PyPSA was free to choose it."""
         attribute = _NOMINAL.get(self.kind, "p_nom")

@@ -176,6 +176,8 @@ def _device(
         first_mwh = min(max(first_mwh, least_mwh), most_mwh)  # a solver's value may be just beyond
     if least_mwh and row["standing_loss"]:
         row.refuse("a standing_loss together with an e_min_pu")
+    if row["standing_loss"] and row.step_h != 1:
+        row.note("A standing loss is taken in every hour, where PyPSA takes it once a snapshot")
     if power_mw and most_mwh and not round_trip:
         row.refuse("an efficiency of 0")
     cycle_usd_mwh = charging.cost_usd_mwh + discharging.cost_usd_mwh * round_trip

@@ -188,3 +188,20 @@ def test_the_study_of_networks_counts_carbon_as_gridbid_does(pypsa, tmp_path):
     (row,) = pd.read_csv(tmp_path / "out" / "networks.csv").itertuples()
     assert row.pypsa_usd == pytest.approx(2400 * 100)
     assert (row.as_read, row.like_pypsa) == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_the_study_of_networks_also_takes_standing_losses_by_the_hour(pypsa, tmp_path):
+    network = pypsa.Network()
+    network.set_snapshots(range(8))
+    network.snapshot_weightings[:] = 3.0
+    network.add("Bus", "a")
+    network.add("Load", "town", bus="a", p_set=[20.0] * 4 + [80.0] * 4)
+    network.add("Generator", "cheap", bus="a", p_nom=50, marginal_cost=10)
+    network.add("Generator", "dear", bus="a", p_nom=100, marginal_cost=100)
+    network.add("StorageUnit", "leaky", bus="a", p_nom=20, max_hours=6, standing_loss=0.05)
+    network.export_to_netcdf(tmp_path / "n.nc")
+    pypsa_networks.main(tmp_path / "out", data=tmp_path)
+    excess = pd.read_csv(tmp_path / "out" / "networks.csv", index_col="network")["like_pypsa"]
+    assert abs(excess["n"]) > 1e-4
+    assert "once a snapshot (leaky)." in " ".join(load_case(tmp_path / "n.nc").notes)
+    assert excess["n, by the hour"] == pytest.approx(0, abs=1e-9)
