@@ -1,6 +1,6 @@
 """The manual's tables, each made from what some studies wrote.
 
-Profits keep two digits. Machines choose differently among plans that are nearly as good, which
+Profits keep two digits at most. Machines choose differently among plans that are nearly as good, which
 moves the third.
 """
 
@@ -150,11 +150,11 @@ def _two_markets(read: Studies) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "market": totals["market"],
-            "wind's profit, M$": digits(totals["wind_profit_usd"] / 1e6),
-            "day-ahead price, $/MWh": fixed(totals["mean_lmp_usd_mwh"], 1),
-            "real-time price": fixed(totals["real_time_mean_lmp_usd_mwh"], 1),
-            "storage's profit, M$": digits(totals[PROFIT] / 1e6),
-            "load lost, %": fixed(100 * totals["lost_load_mwh"] / totals["load_mwh"], 4),
+            "wind's profit, M$": digits(totals["wind_profit_usd"] / 1e6, 1),
+            "day-ahead price, $/MWh": digits(totals["mean_lmp_usd_mwh"]),
+            "real-time price": digits(totals["real_time_mean_lmp_usd_mwh"]),
+            "storage's profit, M$": digits(totals[PROFIT] / 1e6, 1),
+            "load lost, %": fixed(100 * totals["lost_load_mwh"] / totals["load_mwh"], 3),
         }
     )
 
