@@ -103,7 +103,7 @@ def _fleet(read: Studies) -> pd.DataFrame:
     for design, study in (("default", "fleet"), ("full", "fleet-full")):
         iso = read(study).query("structure == 'ISO dispatch'").reset_index()
         claims = read(study, "claims")
-        part = {"market": design, "fleet": iso["size"].map("{:g} times".format)}
+        part = {"market": design, "fleet, times 187 MW": iso["size"].map("{:g}".format)}
         part["profit under the ISO"] = digits(iso[PROFIT] / 1e3)
         for column, words in (
             ("one owner gains", "storage earns more under 1 owner"),
