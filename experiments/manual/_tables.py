@@ -1,7 +1,7 @@
 """The manual's tables, each made from what some studies wrote.
 
-Profits keep two digits at most. Machines choose differently among plans that are nearly as good, which
-moves the third.
+Profits keep two digits at most. Machines choose differently among plans that are nearly as good,
+which moves the third.
 """
 
 from collections.abc import Callable
