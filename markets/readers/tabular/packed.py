@@ -50,7 +50,8 @@ def _unpacked(path: Path, name: str, data: bytes) -> dict[str, str]:
 def _sheets(data: bytes) -> dict[str, str]:
     workbook, texts = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
     for name in workbook.sheet_names:
-        text, rows = io.StringIO(), workbook.get_sheet_by_name(name).to_python()
+        rows = workbook.get_sheet_by_name(name, load_merged_cells=False).to_python()
+        text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
         texts[name] = text.getvalue()
     return texts
