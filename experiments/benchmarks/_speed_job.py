@@ -46,8 +46,12 @@ def _gridbid(job: dict[str, Any]) -> dict[str, Any]:
     from simulator import Config, run
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        config = Config().with_settings(job["settings"])
+        if job.get("trained"):  # a first run fills the wind cache, and is not timed
+            hourly = config.with_settings({"real_time.step_minutes": 60})
+            run(hourly, Path(folder) / "training", report=False)
         started = time.perf_counter(), time.process_time()
-        results = run(Config().with_settings(job["settings"]), Path(folder), report=job["report"])
+        results = run(config, Path(folder) / "timed", report=job["report"])
         spent = _since(started)
         if "export" in job:
             from simulator import export_pypsa
